@@ -1,0 +1,20 @@
+//! Turns an error into a message and an exit status.
+
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+
+/// Bad usage or bad input, which exits with status 2. Any other error exits with status 1.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct BadInput(pub String);
+
+/// Prints `error` to standard error. A reader that closed our output is no failure.
+pub fn report(error: &anyhow::Error) -> ExitCode {
+    let cause = error.downcast_ref::<std::io::Error>();
+    if error.chain().count() == 1 && cause.is_some_and(|io| io.kind() == ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    // If standard error is closed too, the status is all that is left to say.
+    let _ = writeln!(std::io::stderr(), "error: {error:#}");
+    ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
+}

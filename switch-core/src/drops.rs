@@ -1,0 +1,57 @@
+//! Every way in which a frame can be lost. A reason's name is its counter and its trace line.
+
+macro_rules! reasons {
+    ($($variant:ident $name:literal $meaning:literal,)*) => {
+        /// Why a frame was dropped. Mirrored frames carry the number, so add new ones at the end.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[repr(u8)]
+        pub enum DropReason {
+            $(#[doc = $meaning] $variant,)*
+        }
+
+        impl DropReason {
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+
+            /// One sentence for people.
+            pub const fn meaning(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $meaning,)*
+                }
+            }
+        }
+    };
+}
+
+reasons! {
+    BufferLimit "buffer_limit" "The queue was at its limit, or the buffer had no cells left.",
+    Wred "wred" "WRED hit a packet that it could not mark.",
+    AgedBase "aged_base" "The frame waited for the base lifetime.",
+    AgedReduced "aged_reduced" "The frame waited for the reduced lifetime of a congested queue.",
+    Preempted "preempted" "The frame was evicted from a queue that was over its limit.",
+    TrimOverflow "trim_overflow" "The packet was to be trimmed, but the trimming class was full.",
+    PfcHeadroom "pfc_headroom" "A lossless frame arrived after its port's headroom was used up.",
+    PfcWatchdog "pfc_watchdog" "The queue stayed paused for too long and was emptied.",
+    LinkDown "link_down" "The port was down.",
+    NoMemory "no_memory" "There was no packet buffer to hold the frame or a copy of it.",
+    Runt "runt" "The frame was shorter than its Ethernet header and tags.",
+    Oversize "oversize" "The frame's payload was larger than the port's MTU.",
+    Truncated "truncated" "The frame was cut short: it held less than its driver or IP header said.",
+    TooManyTags "too_many_tags" "The frame had more than eight VLAN tags.",
+    BadSource "bad_source" "The source MAC address was zero or a group address.",
+    LinkLocal "link_local" "The frame was for a link-local control address, which bridges do not forward.",
+    VlanFiltered "vlan_filtered" "The frame's VLAN is not one of the port's.",
+    SamePort "same_port" "The destination lies on the port that the frame came from.",
+    NoEgress "no_egress" "No other port of the frame's VLAN was up.",
+    HandoffFull "handoff_full" "The ring to the worker that owns the egress port was full.",
+    RxMissed "rx_missed" "The device's receive ring was full.",
+    BadOffload "bad_offload" "The kernel left an offload unfinished that the switch cannot finish.",
+    TxRefused "tx_refused" "The device refused the frame for good.",
+    TxStalled "tx_stalled" "The device took nothing for too long.",
+    AclDeny "acl_deny" "An access rule denied the packet.",
+}

@@ -1,0 +1,5 @@
+//! Counters, and the document that reports them.
+
+mod document;
+
+pub use document::*;

@@ -1,0 +1,1 @@
+//! Modelled senders around the engine, in virtual time.
