@@ -1,5 +1,7 @@
 //! Counters, and the document that reports them.
 
 mod document;
+mod routing;
 
 pub use document::*;
+pub use routing::*;
