@@ -2,6 +2,7 @@
 
 mod commands;
 mod failure;
+mod watch;
 
 use clap::Parser;
 use std::process::ExitCode;
