@@ -54,7 +54,7 @@ pub struct Route {
 }
 
 /// An address on one of the interfaces.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct NextHop {
     pub address: IpAddr,
     /// A place in [`crate::Config::interfaces`].
