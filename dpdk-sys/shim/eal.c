@@ -1,0 +1,56 @@
+#include "shim.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <rte_errno.h>
+#include <rte_interrupts.h>
+
+int cs_errno(void)
+{
+	return rte_errno;
+}
+
+static cs_log_sink log_sink;
+
+static ssize_t write_log(void *cookie __rte_unused, const char *text, size_t len)
+{
+	log_sink(rte_log_cur_msg_loglevel(), text, len);
+	return len;
+}
+
+int cs_log_to(cs_log_sink sink)
+{
+	FILE *stream = fopencookie(NULL, "w", (cookie_io_functions_t){.write = write_log});
+
+	if (stream == NULL)
+		return -errno;
+	log_sink = sink;
+	return rte_openlog_stream(stream);
+}
+
+static void (*unmap_hook)(void);
+
+void cs_before_unmap(void (*hook)(void))
+{
+	__atomic_store_n(&unmap_hook, hook, __ATOMIC_RELEASE);
+}
+
+/*
+ * Takes the place of the C library's munmap in the whole process.
+ *
+ * When a memif peer leaves, the driver marks the port as disconnected and at once unmaps its rings,
+ * on the interrupt thread, under any burst that is running. It has no callback between the two
+ * steps, so this is the only place where those bursts can be waited for.
+ */
+__attribute__((visibility("default"))) int munmap(void *address, size_t len)
+{
+	void (*hook)(void) = __atomic_load_n(&unmap_hook, __ATOMIC_ACQUIRE);
+
+	if (hook != NULL && rte_thread_is_intr())
+		hook();
+	return syscall(SYS_munmap, address, len);
+}

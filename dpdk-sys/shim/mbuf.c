@@ -1,0 +1,73 @@
+#include "shim.h"
+
+#include <errno.h>
+
+#include <rte_errno.h>
+#include <rte_mbuf.h>
+#include <rte_mbuf_pool_ops.h>
+
+#define SAME_FIELD(field)                                                                          \
+	_Static_assert(offsetof(struct cs_mbuf, field) == offsetof(struct rte_mbuf, field) &&      \
+			       sizeof(((struct cs_mbuf *)0)->field) ==                             \
+				       sizeof(((struct rte_mbuf *)0)->field),                      \
+		       "this DPDK has moved rte_mbuf." #field)
+
+SAME_FIELD(buf_addr);
+SAME_FIELD(data_off);
+SAME_FIELD(pkt_len);
+SAME_FIELD(data_len);
+SAME_FIELD(buf_len);
+
+/* Lets mbufs cross page boundaries, so that there are no gaps between them. */
+#define DENSE RTE_MEMPOOL_F_NO_IOVA_CONTIG
+
+size_t cs_pool_stride(uint16_t room)
+{
+	return rte_mempool_calc_obj_size(CS_MBUF_DATA_DISTANCE + room, DENSE, NULL);
+}
+
+struct rte_mempool *cs_pool_create(const char *name, unsigned count, unsigned cache, uint16_t room,
+				   int node)
+{
+	return rte_pktmbuf_pool_create(name, count, cache, 0, RTE_PKTMBUF_HEADROOM + room, node);
+}
+
+struct rte_mempool *cs_pool_create_in(const char *name, unsigned count, unsigned cache,
+				      uint16_t room, void *memory, size_t len)
+{
+	struct rte_mempool *pool;
+	int result;
+
+	pool = rte_mempool_create_empty(name, count, CS_MBUF_DATA_DISTANCE + room, cache,
+					sizeof(struct rte_pktmbuf_pool_private), SOCKET_ID_ANY,
+					DENSE);
+	if (pool == NULL)
+		return NULL;
+	result = rte_mempool_set_ops_byname(pool, rte_mbuf_best_mempool_ops(), NULL);
+	if (result == 0) {
+		rte_pktmbuf_pool_init(pool, NULL);
+		result = rte_mempool_populate_iova(pool, memory, RTE_BAD_IOVA, len, NULL, NULL);
+	}
+	if (result != (int)count) {
+		rte_mempool_free(pool);
+		rte_errno = result < 0 ? -result : ENOMEM;
+		return NULL;
+	}
+	rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
+	return pool;
+}
+
+void cs_pool_flush_cache(struct rte_mempool *pool)
+{
+	rte_mempool_cache_flush(NULL, pool);
+}
+
+struct cs_mbuf *cs_mbuf_alloc(struct rte_mempool *pool)
+{
+	return (struct cs_mbuf *)rte_pktmbuf_alloc(pool);
+}
+
+void cs_mbuf_free(struct cs_mbuf *mbuf)
+{
+	rte_pktmbuf_free((struct rte_mbuf *)mbuf);
+}
