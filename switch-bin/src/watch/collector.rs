@@ -1,6 +1,6 @@
 //! The control thread's end of the hand-over.
 
-use super::interest::{Interest, Missed, Point};
+use super::interest::{Interest, Missed, Point, Wanted};
 use super::probe::{FrameRings, Offer, Probe};
 use super::record::{Captured, Note};
 use rtrb::{Consumer, RingBuffer};
@@ -60,18 +60,19 @@ impl Collector {
         }
     }
 
-    pub(super) fn interest(&self) -> &Interest {
-        &self.interest
+    /// Tells the probes what to hand over from now on.
+    pub fn want(&self, wanted: &Wanted) {
+        self.interest.publish(wanted);
     }
 
     /// The earliest event that waits.
-    pub(super) fn next_event(&mut self) -> Option<Event> {
+    pub fn next_event(&mut self) -> Option<Event> {
         let source = self.earliest(|source| Some(source.events.peek().ok()?.time))?;
         source.events.pop().ok()
     }
 
     /// The earliest captured frame that waits. Its bytes replace those in `bytes`.
-    pub(super) fn next_frame(&mut self, bytes: &mut Vec<u8>) -> Option<Captured> {
+    pub fn next_frame(&mut self, bytes: &mut Vec<u8>) -> Option<Captured> {
         let source = self.earliest(|source| Some(source.records.peek().ok()?.time))?;
         let record = source.records.pop().ok()?;
         bytes.resize(record.stored, 0);
@@ -80,7 +81,7 @@ impl Collector {
     }
 
     /// The next trace note, in the order in which they were made, whichever worker made them.
-    pub(super) fn next_note(&mut self) -> Option<Note> {
+    pub fn next_note(&mut self) -> Option<Note> {
         let is_next = |(place, _): &(u64, Note)| *place == self.next_note;
         let mut rings = self.sources.iter_mut().map(|source| &mut source.notes);
         let ring = rings.find(|ring| ring.peek().is_ok_and(is_next))?;
@@ -88,15 +89,15 @@ impl Collector {
         ring.pop().ok().map(|(_, note)| note)
     }
 
-    pub(super) fn missed_events(&self) -> u64 {
+    pub fn missed_events(&self) -> u64 {
         self.missed(|missed| missed.events.load(Relaxed))
     }
 
-    pub(super) fn missed_notes(&self) -> u64 {
+    pub fn missed_notes(&self) -> u64 {
         self.missed(|missed| missed.notes.load(Relaxed))
     }
 
-    pub(super) fn missed_frames(&self, point: Point, port: PortId) -> u64 {
+    pub fn missed_frames(&self, point: Point, port: PortId) -> u64 {
         self.missed(|missed| missed.frames[point as usize][port].load(Relaxed))
     }
 

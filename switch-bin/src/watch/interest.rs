@@ -1,18 +1,45 @@
 //! What watchers want from the workers. The control thread writes it, rarely; workers read it.
 
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 use switch_config::{MAX_PORTS, PortId};
 
 /// Where in the switch a frame is captured.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Point {
+    #[serde(rename = "rx")]
     Received,
+    #[serde(rename = "tx")]
     Sent,
+    #[serde(rename = "drop")]
     Dropped,
 }
 
-impl Point {
-    pub const ALL: [Self; 3] = [Self::Received, Self::Sent, Self::Dropped];
+/// What all watchers together want.
+#[derive(Default)]
+pub struct Wanted {
+    capture: [BTreeSet<PortId>; 3],
+    snap_len: usize,
+    trace: BTreeSet<PortId>,
+    trace_budget: u32,
+}
+
+impl Wanted {
+    pub fn capture(&mut self, ports: &[PortId], points: &[Point], snap_len: usize) {
+        for &point in points {
+            self.capture[point as usize].extend(ports);
+        }
+        self.snap_len = self.snap_len.max(snap_len);
+    }
+
+    pub fn trace(&mut self, ports: &[PortId], packets: u32) {
+        if packets > 0 {
+            self.trace.extend(ports);
+            self.trace_budget = self.trace_budget.max(packets);
+        }
+    }
 }
 
 /// One value for each port.
@@ -54,7 +81,31 @@ pub struct Interest {
 impl Interest {
     #[inline]
     pub fn captures(&self, point: Point, port: PortId) -> bool {
-        self.capture[point as usize][port].load(Relaxed)
+        self.capture[point as usize][port].load(Acquire)
+    }
+
+    /// Writes only what has changed, so that the workers' cached copies stay valid.
+    pub fn publish(&self, wanted: &Wanted) {
+        if wanted.snap_len > 0 && self.snap_len.load(Relaxed) != wanted.snap_len {
+            self.snap_len.store(wanted.snap_len, Relaxed);
+        }
+        if self.trace_budget.load(Relaxed) != wanted.trace_budget {
+            self.trace_budget.store(wanted.trace_budget, Relaxed);
+        }
+        let drops = &wanted.capture[Point::Dropped as usize];
+        set(&self.any_drops, !drops.is_empty());
+        let captures = self.capture.iter().zip(&wanted.capture);
+        for (flags, ports) in captures.chain([(&self.trace, &wanted.trace)]) {
+            for port in (0..=u8::MAX).map(PortId) {
+                set(&flags[port], ports.contains(&port));
+            }
+        }
+    }
+}
+
+fn set(flag: &AtomicBool, value: bool) {
+    if flag.load(Relaxed) != value {
+        flag.store(value, Release);
     }
 }
 

@@ -1,0 +1,111 @@
+//! Events and captured frames as clients get them.
+
+use super::interest::Point;
+use super::record::Captured;
+use crate::render::{plain, units};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::{Deserialize, Serialize};
+use std::fmt;
+use switch_config::{Class, Config, PortId};
+use switch_core::stats::AgingMode;
+use switch_core::{Event, EventKind};
+
+/// A change in one queue's state.
+#[derive(Serialize, Deserialize)]
+pub struct EventLine {
+    pub time_ns: u64,
+    pub port: String,
+    pub class: u8,
+    #[serde(flatten)]
+    pub change: Change,
+    pub depth_bytes: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+pub enum Change {
+    Aging { mode: AgingMode },
+    PfcWatchdog,
+}
+
+impl EventLine {
+    pub fn new(event: &Event, config: &Config) -> Self {
+        Self {
+            time_ns: event.time.0,
+            port: port_name(config, event.port),
+            class: event.class.id(),
+            change: match event.kind {
+                EventKind::Aging(mode) => Change::Aging { mode },
+                EventKind::PfcWatchdog => Change::PfcWatchdog,
+            },
+            depth_bytes: event.depth.0,
+        }
+    }
+}
+
+impl fmt::Display for EventLine {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let change = match self.change {
+            Change::Aging {
+                mode: AgingMode::Base,
+            } => "ageing returned to the base lifetime",
+            Change::Aging {
+                mode: AgingMode::Reduced,
+            } => "ageing changed to the reduced lifetime",
+            Change::PfcWatchdog => "the PFC watchdog emptied the queue",
+        };
+        let (port, depth) = (plain(&self.port), units::bytes(self.depth_bytes));
+        write!(
+            out,
+            "{port} class {}: {change} at depth {depth}",
+            self.class
+        )
+    }
+}
+
+/// A captured frame.
+#[derive(Serialize, Deserialize)]
+pub struct FrameLine {
+    pub time_ns: u64,
+    pub port: String,
+    pub at: Point,
+    /// The length on the wire.
+    pub len: usize,
+    /// The bytes that were kept, in Base64.
+    data: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drop: Option<DropLine>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct DropLine {
+    pub reason: String,
+    pub ingress: String,
+    /// Present if the drop belongs to a queue.
+    pub class: Option<u8>,
+}
+
+impl FrameLine {
+    pub fn new(frame: &Captured, bytes: &[u8], config: &Config) -> Self {
+        Self {
+            time_ns: frame.time.0,
+            port: port_name(config, frame.port),
+            at: frame.point,
+            len: frame.wire_len,
+            data: BASE64_STANDARD.encode(bytes),
+            drop: frame.drop.map(|drop| DropLine {
+                reason: drop.reason.name().into(),
+                ingress: port_name(config, drop.ingress),
+                class: drop.class.map(Class::id),
+            }),
+        }
+    }
+
+    pub fn bytes(&self) -> Result<Vec<u8>, base64::DecodeError> {
+        BASE64_STANDARD.decode(&self.data)
+    }
+}
+
+pub(super) fn port_name(config: &Config, port: PortId) -> String {
+    config.ports[port.index()].name.clone()
+}
