@@ -2,6 +2,10 @@
 
 mod commands;
 mod failure;
+mod metrics;
+mod render;
+mod sockets;
+mod top;
 mod watch;
 
 use clap::Parser;

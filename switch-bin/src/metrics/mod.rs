@@ -1,0 +1,8 @@
+//! Prometheus metrics.
+
+mod families;
+mod http;
+mod text;
+
+pub use families::render;
+pub use http::Endpoint;

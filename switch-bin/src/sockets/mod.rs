@@ -1,0 +1,8 @@
+//! Clients of a listening socket, served from one thread within fixed bounds. The control socket
+//! and the metrics endpoint both stand on this.
+
+mod connection;
+mod pool;
+
+pub use connection::Connection;
+pub use pool::{Limits, Pool};
