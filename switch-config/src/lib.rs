@@ -1,11 +1,30 @@
 //! cellswitch's configuration, parsed once into values that cannot be invalid.
+//!
+//! A file's bytes become a [`Document`], `read` turns its tables into the model, and `rules` checks
+//! what spans several tables.
 
 #![forbid(unsafe_code)]
 
+mod change;
+mod derived;
+mod document;
+mod error;
 mod ids;
+mod keys;
+pub mod limits;
 mod model;
+mod notation;
 mod quantity;
+mod read;
+mod rules;
+mod subnets;
+mod units;
+mod write;
 
+pub use derived::Committed;
+pub use document::{Document, Fraction, FromNode, Node, Table, decode_text};
+pub use error::{Error, did_you_mean, printable};
 pub use ids::*;
 pub use model::*;
 pub use quantity::*;
+pub use read::Loaded;

@@ -1,0 +1,148 @@
+//! Changes to the configuration of a running switch.
+
+use crate::derived::DEFAULT_PROFILE;
+use crate::{Config, Document, Error, Loaded, Profile, did_you_mean};
+
+impl Config {
+    /// This configuration with the dotted `key` set to `value`, which may be quoted or not.
+    pub fn with(&self, key: &str, value: &str) -> Result<Loaded, Error> {
+        self.edited(key, Some(value))
+    }
+
+    /// This configuration with `key` back at its default, or with the entry that it names removed.
+    pub fn without(&self, key: &str) -> Result<Loaded, Error> {
+        self.edited(key, None)
+    }
+
+    fn edited(&self, key: &str, value: Option<&str>) -> Result<Loaded, Error> {
+        let mut start = self.clone();
+        let mut notes = Vec::new();
+        match self.unwritten_profile_in(key) {
+            Some(DEFAULT_PROFILE) => {
+                start
+                    .profiles
+                    .insert(DEFAULT_PROFILE.into(), self.built_in_for_all());
+                notes.push(
+                    "profiles.default: the built-in profile is now written out, and no longer \
+                     follows each port's speed; `show config` prints it"
+                        .to_owned(),
+                );
+            }
+            Some(name) => return Err(self.no_such_profile(key, name)),
+            None => {}
+        }
+        let text = start.to_toml();
+        let mut document = Document::generated(&text)?;
+        match value {
+            Some(value) => document.set(key, value)?,
+            None => document.remove(key)?,
+        }
+        let mut loaded = Self::read(&document)?;
+        loaded.warnings.extend(notes);
+        Ok(loaded)
+    }
+
+    /// The profile that `key` reaches into, if it is not a written one.
+    fn unwritten_profile_in<'k>(&self, key: &'k str) -> Option<&'k str> {
+        let rest = key.strip_prefix("profiles.")?.trim_start_matches('"');
+        let names = |name: &String| {
+            rest.strip_prefix(name)
+                .is_some_and(|end| end.is_empty() || end.starts_with(['.', '"']))
+        };
+        let (name, _) = rest.split_once('.')?;
+        (!self.profiles.keys().any(names)).then_some(name.trim_end_matches('"'))
+    }
+
+    fn no_such_profile(&self, key: &str, name: &str) -> Error {
+        let cure = did_you_mean(name, self.profile_names());
+        Error {
+            key: Some(key.into()),
+            message: format!(
+                "there is no profile `{name}` (setting profiles.{name} to {{}} makes one); {cure}"
+            ),
+            ..Error::default()
+        }
+    }
+
+    /// One profile that stands in for the built-in ones of all queues: the earliest marking, and
+    /// the most patient ageing, which is none if a lossless queue is among them.
+    fn built_in_for_all(&self) -> Profile {
+        let merge = |one: Profile, other: Profile| Profile {
+            dynamic_ecn: one.dynamic_ecn.zip(other.dynamic_ecn).map(|(one, other)| {
+                crate::DynamicEcn {
+                    offset: one.offset.max(other.offset),
+                    floor: one.floor.max(other.floor),
+                }
+            }),
+            aging: one
+                .aging
+                .zip(other.aging)
+                .map(|(one, other)| std::cmp::max_by_key(one, other, |aging| aging.base)),
+            ..one
+        };
+        self.queues()
+            .filter(|&(port, class)| self.profile_name(port, class) == DEFAULT_PROFILE)
+            .map(|(port, class)| self.built_in_profile(port, class))
+            .reduce(merge)
+            .unwrap_or(Profile::PLAIN)
+    }
+
+    /// Why a switch that runs this configuration cannot take `new` without a restart.
+    pub fn restart_needed(&self, new: &Self) -> Option<String> {
+        let mut changed = Vec::new();
+        macro_rules! compare {
+            ($($table:ident.$key:ident),*) => {$(
+                if self.$table.$key != new.$table.$key {
+                    changed.push(concat!(stringify!($table), ".", stringify!($key)).to_owned());
+                }
+            )*};
+        }
+        compare!(
+            dataplane.cores,
+            dataplane.hugepages,
+            dataplane.idle,
+            dataplane.eal_args
+        );
+        compare!(control.socket, control.group, control.metrics);
+        compare!(buffer.size, buffer.cell, buffer.storage, bridge.capacity);
+        for (id, (old, new)) in self.classes.iter().zip(&new.classes).enumerate() {
+            changed
+                .extend((old.lossless != new.lossless).then(|| format!("classes.{id}.lossless")));
+        }
+        changed.extend(self.port_changes(new));
+        (!changed.is_empty()).then(|| format!("changing {} needs a restart", changed.join(", ")))
+    }
+
+    fn port_changes(&self, new: &Self) -> Vec<String> {
+        if !self
+            .ports
+            .iter()
+            .map(|port| &port.name)
+            .eq(new.ports.iter().map(|port| &port.name))
+        {
+            return vec!["the list of ports (their names, number or order)".into()];
+        }
+        let mut changed = Vec::new();
+        for (old, new) in self.ports.iter().zip(&new.ports) {
+            let [before, after] = [old, new].map(|port| port.device.as_ref());
+            let differences = [
+                (
+                    "device",
+                    before.map(|it| &it.kind) != after.map(|it| &it.kind),
+                ),
+                (
+                    "worker",
+                    before.and_then(|it| it.worker) != after.and_then(|it| it.worker),
+                ),
+                (
+                    "rx_queues",
+                    before.and_then(|it| it.rx_queues) != after.and_then(|it| it.rx_queues),
+                ),
+                ("mtu", old.mtu != new.mtu),
+            ];
+            let keys = differences.iter().filter(|(_, differs)| *differs);
+            changed.extend(keys.map(|(key, _)| format!("ports.{}.{key}", old.name)));
+        }
+        changed
+    }
+}

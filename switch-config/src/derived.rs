@@ -1,0 +1,201 @@
+//! What follows from a configuration: each queue's profile, headroom, and what a queue can hold.
+
+use crate::{
+    AdaptiveAging, Aging, Attachment, Bytes, Class, Config, DynamicEcn, Link, Nanos, Policy, Port,
+    PortId, Profile, Rate, Threshold,
+};
+
+/// The name of the profile that is built in unless it is written.
+pub(crate) const DEFAULT_PROFILE: &str = "default";
+/// The speed for which a port without one is sized.
+const ASSUMED_SPEED: Rate = Rate(10_000_000_000);
+/// An Ethernet header, two VLAN tags and a wide CSIG tag.
+const LARGEST_HEADER: u64 = 14 + 4 + 4 + 8;
+/// The FCS, preamble and gap that go with each frame.
+const WIRE_OVERHEAD: u64 = 24;
+const SMALLEST_FRAME: u64 = 60;
+
+/// The part of the buffer that queues do not share.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Committed {
+    pub reserved: Bytes,
+    pub headroom: Bytes,
+}
+
+impl Rate {
+    /// What arrives at this rate in `time`.
+    pub fn bytes_in(self, time: Nanos) -> Bytes {
+        let bytes = u128::from(self.0) * u128::from(time.0) / 8_000_000_000;
+        Bytes(bytes.try_into().unwrap_or(u64::MAX))
+    }
+
+    /// How long `bytes` take at this rate.
+    pub fn time_for(self, bytes: Bytes) -> Nanos {
+        let time = u128::from(bytes.0) * 8_000_000_000 / u128::from(self.0.max(1));
+        Nanos(time.try_into().unwrap_or(u64::MAX))
+    }
+}
+
+impl DynamicEcn {
+    /// The offset is 1.2 times the bandwidth-delay product and a burst of ten packets; the floor is
+    /// the product for the shortest round trip, taken as a tenth of `rtt`, and five packets.
+    pub fn recommended(speed: Rate, rtt: Nanos, mtu: u16) -> Self {
+        let (product, mtu) = (speed.bytes_in(rtt), u64::from(mtu));
+        Self {
+            offset: product + Bytes(product.0 / 5) + Bytes(10 * mtu),
+            floor: Bytes(product.0 / 10) + Bytes(5 * mtu),
+        }
+    }
+}
+
+impl Profile {
+    /// A profile that names no mechanism: tail drop.
+    pub const PLAIN: Self = Self {
+        alpha: 1.0,
+        reserved: Bytes::ZERO,
+        max: None,
+        dynamic_ecn: None,
+        wred: None,
+        aging: None,
+        trim: false,
+    };
+}
+
+impl Port {
+    /// The port's name as part of a file's name: no two ports share it and it holds no `/`.
+    pub fn file_stem(&self) -> String {
+        file_stem(&self.name)
+    }
+}
+
+pub(crate) fn file_stem(name: &str) -> String {
+    name.replace('%', "%25").replace('/', "%2F")
+}
+
+impl Config {
+    pub fn port_ids(&self) -> impl Iterator<Item = PortId> + Clone + use<> {
+        (0..self.ports.len()).map(|place| PortId(place as u8))
+    }
+
+    /// Every queue of the switch.
+    pub fn queues(&self) -> impl Iterator<Item = (PortId, Class)> + use<> {
+        self.port_ids()
+            .flat_map(|port| Class::all().map(move |class| (port, class)))
+    }
+
+    pub fn port_named(&self, name: &str) -> Option<PortId> {
+        self.port_ids()
+            .find(|port| self.ports[port.index()].name == name)
+    }
+
+    pub fn link_name(&self, link: Link) -> &str {
+        match link {
+            Link::Port(port) => &self.ports[port.index()].name,
+            Link::Lag(lag) => &self.lags[usize::from(lag)].name,
+        }
+    }
+
+    /// What an interface is called: its port's or LAG's name, or such as `vlan10`.
+    pub fn interface_name(&self, on: Attachment) -> String {
+        match on {
+            Attachment::Link(link) => self.link_name(link).into(),
+            Attachment::Vlan(vlan) => format!("vlan{}", vlan.0),
+        }
+    }
+
+    pub fn profile_name(&self, port: PortId, class: Class) -> &str {
+        let own = self.ports[port.index()].profiles[class.index()].as_deref();
+        own.unwrap_or(&self.classes[class.index()].profile)
+    }
+
+    /// The port's own profile for the class, else the class's, else the built-in one.
+    /// A lossless queue has headroom in place of a reservation.
+    pub fn profile(&self, port: PortId, class: Class) -> Profile {
+        let written = self.profiles.get(self.profile_name(port, class)).copied();
+        let mut profile = written.unwrap_or_else(|| self.built_in_profile(port, class));
+        if self.classes[class.index()].lossless {
+            profile.reserved = Bytes::ZERO;
+        }
+        profile
+    }
+
+    /// The fastest that a queue can drain; `None` if nothing shapes it.
+    pub fn drain_rate(&self, port: PortId, class: Class) -> Option<Rate> {
+        let caps = [
+            self.ports[port.index()].speed,
+            self.classes[class.index()].rate,
+        ];
+        caps.into_iter().flatten().min()
+    }
+
+    /// Dynamic ECN for a round trip of 100 us, and ageing that spares any queue which drains.
+    pub(crate) fn built_in_profile(&self, port: PortId, class: Class) -> Profile {
+        let Port { speed, mtu, .. } = self.ports[port.index()];
+        let ecn = DynamicEcn::recommended(speed.unwrap_or(ASSUMED_SPEED), Nanos(100_000), mtu);
+        let rate = self.drain_rate(port, class).unwrap_or(ASSUMED_SPEED);
+        let drain = rate.time_for(self.buffer.size).rounded();
+        let reduced = (drain + drain).clamp(Nanos(100_000_000), Nanos(crate::limits::TIME.0 / 4));
+        let aging = Aging {
+            base: Nanos(4 * reduced.0),
+            adaptive: Some(AdaptiveAging {
+                reduced,
+                congestion: Threshold::OfLimit(0.99),
+                restoration: Threshold::OfLimit(0.5),
+                hold_down: Nanos(5_000_000),
+                dampening: Nanos(1_000_000),
+            }),
+        };
+        let aging = (!self.classes[class.index()].lossless).then_some(aging);
+        Profile {
+            dynamic_ecn: Some(ecn),
+            aging,
+            ..Profile::PLAIN
+        }
+    }
+
+    /// What each lossless class may still receive on `port` after it has asked for a pause.
+    ///
+    /// That is the frame which crossed XOFF, and the wire's worth of the delay, the pause frame and
+    /// a largest frame under way in each direction. The wire's bytes are charged as if they came
+    /// in the frames that waste most of their cells, up to four times over.
+    pub fn pfc_headroom(&self, port: PortId) -> Bytes {
+        let port = &self.ports[port.index()];
+        if let Some(written) = port.pfc_headroom {
+            return written;
+        }
+        let cell = self.buffer.cell.0;
+        let largest = u64::from(port.mtu) + LARGEST_HEADER;
+        let delay = port.pfc_delay.unwrap_or(self.pfc.delay);
+        let frames = 2 * largest + SMALLEST_FRAME + 3 * WIRE_OVERHEAD;
+        let wire = port.speed.unwrap_or(ASSUMED_SPEED).bytes_in(delay).0 + frames;
+        let charged =
+            |length: u64| wire.div_ceil(length + WIRE_OVERHEAD) * length.next_multiple_of(cell);
+        let wasteful = [SMALLEST_FRAME, SMALLEST_FRAME.next_multiple_of(cell) + 1];
+        let in_flight = charged(wasteful[0])
+            .max(charged(wasteful[1]))
+            .clamp(wire, 4 * wire);
+        Bytes(in_flight.next_multiple_of(cell) + largest.next_multiple_of(cell))
+    }
+
+    pub fn committed(&self) -> Committed {
+        let mut total = Committed::default();
+        for (port, class) in self.queues() {
+            total.reserved = total.reserved + self.profile(port, class).reserved;
+            if self.classes[class.index()].lossless {
+                total.headroom = total.headroom + self.pfc_headroom(port);
+            }
+        }
+        total
+    }
+
+    /// The depth at which a queue stops growing when it alone is congested.
+    pub(crate) fn deepest(&self, profile: &Profile, committed: Committed) -> Bytes {
+        let shared = self.buffer.size - committed.reserved - committed.headroom;
+        let share = match self.buffer.policy {
+            Policy::Static => 1.0,
+            _ => profile.alpha / (1.0 + profile.alpha),
+        };
+        let depth = profile.reserved + Bytes((share * shared.0 as f64) as u64);
+        depth.min(profile.max.unwrap_or(Bytes::MAX))
+    }
+}

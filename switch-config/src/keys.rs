@@ -1,0 +1,42 @@
+//! The keys of each table. Any other key is an error.
+
+macro_rules! tables {
+    ($($name:ident $title:literal: $($key:ident)*;)*) => {
+        $(pub const $name: &[&str] = &[$(stringify!($key)),*];)*
+        /// Each table's keys, with the way to say where they are written.
+        pub const ALL: &[(&str, &[&str])] = &[$(($title, $name)),*];
+    };
+}
+
+tables! {
+    TOP "the top of the file, before any table": version seed dataplane control buffer profiles
+        classes trimming mirror pfc ibcs bridge ports lags interfaces routes neighbors acls;
+    DATAPLANE "[dataplane]": cores hugepages idle eal_args catch_up;
+    CONTROL "[control]": socket group metrics;
+    BUFFER "[buffer]": size cell policy storage;
+    PROFILE "[profiles.NAME]": alpha reserved max dynamic_ecn wred aging trim;
+    DYNAMIC_ECN "a profile's dynamic_ecn": offset floor;
+    WRED "a profile's wred": min max probability af2 af3 half_life weight interval rise_time ecn
+        spread by_size;
+    RAMP "wred's af2 or af3": min max probability;
+    AGING "a profile's aging": base reduced congestion restoration hold_down dampening;
+    CLASS "[[classes]]": id dscp pcp profile weight strict rate lossless;
+    TRIMMING "[trimming]": size dscp class share overflow return_dscp notify_above notify_dscp
+        notify_interval;
+    MIRROR "[mirror]": port class size rate;
+    PFC "[pfc]": delay xon_offset watchdog recovery;
+    IBCS "[ibcs]": window per_packet_delay csig udp;
+    CSIG "[ibcs.csig]": dialect compact_tpid wide_tpid bandwidth_step fraction_step delay_step
+        per_packet_delay buckets;
+    BUCKETS "[ibcs.csig.buckets]": bandwidth fraction delay drain;
+    UDP "[[ibcs.udp]]": port offset width metric operator step uninitialized;
+    BRIDGE "[bridge]": learning aging capacity;
+    PORT "[[ports]]": name device speed mtu macs ibcs locator profiles vlan trunk worker rx_queues
+        last_hop_dscp pfc_delay pfc_headroom;
+    LAG "[[lags]]": name members macs vlan trunk;
+    INTERFACE "[[interfaces]]": port vlan mac addresses;
+    ROUTE "[[routes]]": prefix via interface blackhole;
+    NEIGHBOR "[[neighbors]]": address mac interface;
+    ACL "[[acls]]": name ports src dst protocol src_ports dst_ports dscp action set_class set_dscp
+        no_trim;
+}

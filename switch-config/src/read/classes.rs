@@ -1,0 +1,85 @@
+//! `[[classes]]`.
+
+use super::profiles;
+use crate::derived::DEFAULT_PROFILE;
+use crate::{CLASSES, Class, ClassConfig, Config, Dscp, Error, Node, Table, keys, limits};
+use std::collections::HashMap;
+
+impl Default for ClassConfig {
+    fn default() -> Self {
+        Self {
+            dscp: Vec::new(),
+            pcp: Vec::new(),
+            profile: DEFAULT_PROFILE.into(),
+            weight: 1,
+            strict: false,
+            rate: None,
+            lossless: false,
+        }
+    }
+}
+
+/// Which class each code point leads to.
+#[derive(Default)]
+struct Claims(HashMap<(&'static str, u8), Class>);
+
+impl Claims {
+    /// Whether the code point is new to `class`.
+    fn claim(
+        &mut self,
+        point: (&'static str, u8),
+        class: Class,
+        at: Node<'_>,
+    ) -> Result<bool, Error> {
+        match self.0.insert(point, class) {
+            Some(other) if other != class => Err(at.error(format!(
+                "{} {} already leads to class {}; keep it in one class",
+                point.0,
+                point.1,
+                other.id()
+            ))),
+            earlier => Ok(earlier.is_none()),
+        }
+    }
+}
+
+pub fn read(top: Table<'_>, config: &Config) -> Result<[ClassConfig; CLASSES], Error> {
+    let mut classes: [Option<ClassConfig>; CLASSES] = Default::default();
+    let mut claims = Claims::default();
+    for entry in top.items("classes") {
+        let table = entry.table(keys::CLASS)?;
+        let id: Class = table.need("id", "3")?.read()?;
+        if classes[id.index()].is_some() {
+            return Err(table.error(
+                "id",
+                format!("class {} is written twice; merge the two", id.id()),
+            ));
+        }
+        let mut class = ClassConfig {
+            weight: table.within("weight", 1..=1000)?.unwrap_or(1),
+            strict: table.get("strict")?.unwrap_or(false),
+            rate: table.within("rate", limits::SPEED)?,
+            lossless: table.get("lossless")?.unwrap_or(false),
+            ..ClassConfig::default()
+        };
+        if let Some(node) = table.node("profile") {
+            class.profile = profiles::reference(node, config)?;
+        }
+        for node in table.items("dscp") {
+            let dscp: Dscp = node.read()?;
+            class.dscp.extend(
+                claims
+                    .claim(("DSCP", dscp.value()), id, node)?
+                    .then_some(dscp),
+            );
+        }
+        for node in table.items("pcp") {
+            let pcp = node.within(0..=7)?;
+            class
+                .pcp
+                .extend(claims.claim(("PCP", pcp), id, node)?.then_some(pcp));
+        }
+        classes[id.index()] = Some(class);
+    }
+    Ok(classes.map(Option::unwrap_or_default))
+}

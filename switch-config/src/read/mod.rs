@@ -1,0 +1,160 @@
+//! Turns a document into the model, one file for each group of tables.
+
+mod acls;
+mod classes;
+mod identity;
+mod interfaces;
+mod lags;
+mod platform;
+mod ports;
+mod profiles;
+mod routing;
+mod signalling;
+mod traffic;
+
+pub(crate) use signalling::DEFAULT_BUCKETS;
+
+use crate::derived::file_stem;
+use crate::{Config, Document, Error, Nanos, Node, Table, decode_text, keys, limits, rules};
+
+/// The version of the file format.
+pub(crate) const VERSION: u64 = 1;
+
+/// A valid configuration, with what its author should know.
+#[derive(Clone, Debug)]
+pub struct Loaded {
+    pub config: Config,
+    pub warnings: Vec<String>,
+    /// Whether the file sets `seed`.
+    pub seed_is_written: bool,
+}
+
+impl Loaded {
+    /// Keeps the seed of the `running` switch unless the file sets one, so that no flow moves.
+    #[must_use]
+    pub fn succeeding(mut self, running: &Config) -> Self {
+        if !self.seed_is_written {
+            self.config.seed = running.seed;
+        }
+        self
+    }
+}
+
+/// The warnings about one document, up to as many as anyone reads.
+#[derive(Default)]
+pub(crate) struct Warnings(Vec<String>);
+
+impl Warnings {
+    pub fn add(&mut self, at: Node<'_>, message: impl Into<String>) {
+        const MOST: usize = 50;
+        match self.0.len() {
+            ..MOST => self.0.push(at.error(message).to_string()),
+            MOST => self.0.push("further warnings are left out".into()),
+            _ => {}
+        }
+    }
+}
+
+impl Config {
+    pub fn parse(text: &str) -> Result<Loaded, Error> {
+        Self::read(&Document::parse(None, text)?)
+    }
+
+    /// Reads a file's raw bytes; errors and warnings will name `file`.
+    pub fn decode(file: &str, bytes: &[u8]) -> Result<Loaded, Error> {
+        Self::read(&Document::parse(Some(file), &decode_text(file, bytes)?)?)
+    }
+
+    /// Reads a document, which may be an edited part of a larger file: see [`Node::detach`].
+    pub fn read(document: &Document<'_>) -> Result<Loaded, Error> {
+        let root = document.root();
+        check_version(root)?;
+        let top = root.table(keys::TOP)?;
+        let mut warnings = Warnings::default();
+        let mut config = Self {
+            seed: 0,
+            dataplane: platform::dataplane(top)?,
+            control: platform::control(top)?,
+            buffer: traffic::buffer(top)?,
+            profiles: profiles::read(top)?,
+            classes: Default::default(),
+            trimming: None,
+            mirror: None,
+            pfc: traffic::pfc(top)?,
+            ibcs: signalling::read(top, &mut warnings)?,
+            bridge: platform::bridge(top)?,
+            ports: Vec::new(),
+            lags: Vec::new(),
+            interfaces: Vec::new(),
+            routes: Vec::new(),
+            neighbors: Vec::new(),
+            acls: Vec::new(),
+        };
+        // Each of these refers to what was read before it.
+        config.classes = classes::read(top, &config)?;
+        config.ports = ports::read(top, &config)?;
+        config.trimming = traffic::trimming(top, &config)?;
+        config.mirror = traffic::mirror(top, &config)?;
+        lags::read(top, &mut config)?;
+        routing::read(top, &mut config, &mut warnings)?;
+        config.acls = acls::read(top, &config)?;
+        let seed = top.within("seed", 0..=i64::MAX as u64)?;
+        config.seed = seed.unwrap_or_else(|| identity::seed(&config));
+        rules::check(&config, root, &mut warnings)?;
+        Ok(Loaded {
+            config,
+            warnings: warnings.0,
+            seed_is_written: seed.is_some(),
+        })
+    }
+}
+
+/// Comes first, since a newer file's unknown keys are no misspellings.
+fn check_version(root: Node<'_>) -> Result<(), Error> {
+    let Some(node) = root.child("version") else {
+        return Ok(());
+    };
+    match node.read::<u64>()? {
+        VERSION => Ok(()),
+        0 => Err(node.error(format!("there is no version 0; write version = {VERSION}"))),
+        newer => Err(node.error(format!(
+            "version {newer} is newer than this cellswitch, which reads version {VERSION}; upgrade cellswitch"
+        ))),
+    }
+}
+
+fn check_name(name: &str, at: Node<'_>) -> Result<(), Error> {
+    if name.trim().is_empty() || name.contains(char::is_control) {
+        return Err(at.error("a name cannot be blank or hold control characters; choose another"));
+    }
+    if file_stem(name).len() > limits::NAME {
+        return Err(at.error(format!(
+            "a name takes at most {} bytes; shorten it",
+            limits::NAME
+        )));
+    }
+    Ok(())
+}
+
+fn name(node: Node<'_>) -> Result<String, Error> {
+    let name: String = node.read()?;
+    check_name(&name, node).map(|()| name)
+}
+
+/// A time above zero.
+fn duration(table: Table<'_>, key: &str) -> Result<Option<Nanos>, Error> {
+    table.within(key, Nanos(1)..=limits::TIME)
+}
+
+/// A time that may be zero.
+fn delay(table: Table<'_>, key: &str) -> Result<Option<Nanos>, Error> {
+    table.within(key, Nanos::ZERO..=limits::TIME)
+}
+
+const fn micros(count: u64) -> Nanos {
+    Nanos(count * 1000)
+}
+
+const fn millis(count: u64) -> Nanos {
+    micros(count * 1000)
+}

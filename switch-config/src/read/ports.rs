@@ -1,0 +1,160 @@
+//! `[[ports]]`.
+
+use super::{name, profiles, traffic};
+use crate::{
+    Bytes, CLASSES, Config, Device, DeviceKind, Dialect, Error, IbcsRole, MAX_PORTS, MacAddr, Node,
+    Port, PortId, Table, VlanId, Vlans, did_you_mean, keys, limits,
+};
+use std::collections::{BTreeSet, HashMap};
+use std::ops::RangeInclusive;
+
+pub fn read(top: Table<'_>, config: &Config) -> Result<Vec<Port>, Error> {
+    let mut ports: Vec<Port> = Vec::new();
+    let mut devices = HashMap::new();
+    for entry in top.at_most("ports", MAX_PORTS)? {
+        let table = entry.table(keys::PORT)?;
+        let port = port(table, config)?;
+        if ports.iter().any(|other| other.name == port.name) {
+            return Err(table.error(
+                "name",
+                format!("two ports are named `{}`; rename one", port.name),
+            ));
+        }
+        if let Some(Device { kind, .. }) = &port.device
+            && let Some(other) = devices.insert(resource(kind), port.name.clone())
+        {
+            let message =
+                format!("port `{other}` already uses {kind}; give each port its own device");
+            return Err(table.error("device", message));
+        }
+        ports.push(port);
+    }
+    if ports.is_empty() {
+        let message = "there are no ports; add a [[ports]] table with a `name` for each";
+        return Err(top.error("ports", message));
+    }
+    Ok(ports)
+}
+
+/// What a device occupies, which no other can.
+fn resource(kind: &DeviceKind) -> String {
+    match kind {
+        DeviceKind::AfPacket(name) | DeviceKind::Tap(name) => format!("interface {name}"),
+        DeviceKind::Memif(path) | DeviceKind::Vhost(path) => format!("socket {}", path.display()),
+        DeviceKind::Pci(text) => text.trim_start_matches("0000:").to_lowercase(),
+        DeviceKind::Raw(text) => text.clone(),
+    }
+}
+
+fn port(table: Table<'_>, config: &Config) -> Result<Port, Error> {
+    let last_locator = match config.ibcs.as_ref().map(|ibcs| ibcs.csig.dialect) {
+        Some(Dialect::Uec) => 0x7fff,
+        Some(Dialect::Ietf) | None => 0xffff,
+    };
+    let speed = table.node("speed").filter(|node| !node.is_off());
+    Ok(Port {
+        name: name(table.need("name", "\"h1\"")?)?,
+        device: device(table, config)?,
+        speed: speed.map(|node| node.within(limits::SPEED)).transpose()?,
+        mtu: table.within("mtu", limits::MTU)?.unwrap_or(1500),
+        macs: macs(table)?,
+        ibcs: table.get("ibcs")?.unwrap_or(IbcsRole::Edge),
+        locator: table.within("locator", 0..=last_locator)?.unwrap_or(0),
+        profiles: own_profiles(table, config)?,
+        vlans: vlans(table)?,
+        last_hop_dscp: table.get("last_hop_dscp")?,
+        pfc_delay: traffic::pause_delay(table, "pfc_delay")?,
+        pfc_headroom: table.within("pfc_headroom", Bytes::ZERO..=limits::BUFFER)?,
+    })
+}
+
+fn device(table: Table<'_>, config: &Config) -> Result<Option<Device>, Error> {
+    let Some(kind) = table.get("device")? else {
+        let reason = "this applies to a device; add `device`, or remove this";
+        return table
+            .refuse(&["worker", "rx_queues"], reason)
+            .map(|()| None);
+    };
+    let worker = table.get("worker")?;
+    let workers = config.dataplane.cores.len().max(1);
+    if worker.is_some_and(|worker| worker >= workers) {
+        let last = workers - 1;
+        let message =
+            format!("workers are numbered 0 to {last}; choose one, or add to dataplane.cores");
+        return Err(table.error("worker", message));
+    }
+    let rx_queues = table.within("rx_queues", 1..=limits::WORKERS as u16)?;
+    Ok(Some(Device {
+        kind,
+        worker,
+        rx_queues,
+    }))
+}
+
+fn own_profiles(table: Table<'_>, config: &Config) -> Result<[Option<String>; CLASSES], Error> {
+    let mut own: [Option<String>; CLASSES] = Default::default();
+    let Some(map) = table.node("profiles") else {
+        return Ok(own);
+    };
+    let entries = map
+        .entries()
+        .map_err(|_| map.expected("profiles by class, such as { 0 = \"bulk\" }"))?;
+    for (class, node) in entries {
+        let slot = class
+            .parse()
+            .ok()
+            .and_then(|class: usize| own.get_mut(class));
+        let slot =
+            slot.ok_or_else(|| node.error(format!("`{class}` is not a class; write 0 to 7")))?;
+        *slot = Some(profiles::reference(node, config)?);
+    }
+    Ok(own)
+}
+
+/// The address of one station.
+pub fn station(node: Node<'_>) -> Result<MacAddr, Error> {
+    let mac: MacAddr = node.read()?;
+    if mac.is_group() || mac == MacAddr::default() {
+        return Err(node.error(format!(
+            "{mac} is multicast or zero, so no station has it; write a unicast address"
+        )));
+    }
+    Ok(mac)
+}
+
+pub fn macs(table: Table<'_>) -> Result<Vec<MacAddr>, Error> {
+    table.items("macs").map(station).collect()
+}
+
+pub fn vlans(table: Table<'_>) -> Result<Vlans, Error> {
+    let untagged = table.get("vlan")?;
+    let mut tagged = BTreeSet::new();
+    for node in table.at_most("trunk", 4094)? {
+        let range = node.read::<RangeInclusive<u16>>().ok();
+        let range = range.filter(|range| *range.start() >= 1 && *range.end() <= 4094);
+        let range = range
+            .ok_or_else(|| node.expected("a VLAN, 1 to 4094, or a range such as \"100-199\""))?;
+        if let Some(VlanId(vlan)) = untagged.filter(|VlanId(vlan)| range.contains(vlan)) {
+            return Err(node.error(format!(
+                "VLAN {vlan} cannot leave both tagged and untagged; take it out of `trunk` or `vlan`"
+            )));
+        }
+        let before = tagged.len();
+        tagged.extend(range.clone().map(VlanId));
+        if tagged.len() - before < range.len() {
+            return Err(node.error("a VLAN is listed twice; list each once"));
+        }
+    }
+    Ok(Vlans {
+        untagged,
+        tagged: tagged.into_iter().collect(),
+    })
+}
+
+pub fn port_named(node: Node<'_>, config: &Config) -> Result<PortId, Error> {
+    let name: String = node.read()?;
+    config.port_named(&name).ok_or_else(|| {
+        let cure = did_you_mean(&name, config.ports.iter().map(|port| port.name.as_str()));
+        node.error(format!("there is no port `{name}`; {cure}"))
+    })
+}

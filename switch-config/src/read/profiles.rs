@@ -1,0 +1,218 @@
+//! `[profiles.NAME]`.
+
+use super::{check_name, delay, duration};
+use crate::derived::DEFAULT_PROFILE;
+use crate::{
+    AdaptiveAging, Aging, Bytes, Config, DynamicEcn, Error, Fraction, Nanos, Node, Profile, Ramp,
+    Table, Threshold, Wred, did_you_mean, keys, limits,
+};
+use std::collections::BTreeMap;
+use std::f64::consts::LN_2;
+
+pub fn read(top: Table<'_>) -> Result<BTreeMap<String, Profile>, Error> {
+    let entries = top
+        .node("profiles")
+        .map(Node::entries)
+        .transpose()?
+        .unwrap_or_default();
+    if let Some((_, node)) = entries.get(limits::PROFILES) {
+        return Err(node.error(format!(
+            "the limit is {} profiles; remove some",
+            limits::PROFILES
+        )));
+    }
+    let named = |(name, node): (&str, Node<'_>)| {
+        check_name(name, node)?;
+        if keys::PROFILE.contains(&name) && !node.is_table() {
+            return Err(node.error("this belongs to one profile; move it to [profiles.default]"));
+        }
+        Ok((name.to_owned(), profile(node.table(keys::PROFILE)?)?))
+    };
+    entries.into_iter().map(named).collect()
+}
+
+impl Config {
+    /// The written profiles, and the built-in one.
+    pub(crate) fn profile_names(&self) -> impl Iterator<Item = &str> {
+        let others = self
+            .profiles
+            .keys()
+            .map(String::as_str)
+            .filter(|name| *name != DEFAULT_PROFILE);
+        [DEFAULT_PROFILE].into_iter().chain(others)
+    }
+}
+
+/// The name of a profile that exists.
+pub fn reference(node: Node<'_>, config: &Config) -> Result<String, Error> {
+    let name: String = node.read()?;
+    if name != DEFAULT_PROFILE && !config.profiles.contains_key(&name) {
+        let cure = did_you_mean(&name, config.profile_names());
+        return Err(node.error(format!("there is no [profiles.{name}]; {cure}")));
+    }
+    Ok(name)
+}
+
+fn profile(table: Table<'_>) -> Result<Profile, Error> {
+    let reserved = table.get("reserved")?.unwrap_or_default();
+    let max = table.get("max")?;
+    match max {
+        Some(Bytes::ZERO) => {
+            return Err(table.error(
+                "max",
+                "a queue of 0B admits nothing; remove `max` for no cap",
+            ));
+        }
+        Some(max) if max < reserved => {
+            let message =
+                format!("{max} is below `reserved` ({reserved}); raise it or reserve less");
+            return Err(table.error("max", message));
+        }
+        _ => {}
+    }
+    Ok(Profile {
+        alpha: table
+            .within("alpha", 1.0 / 65536.0..=65536.0)?
+            .unwrap_or(1.0),
+        reserved,
+        max,
+        dynamic_ecn: mechanism(table, "dynamic_ecn", keys::DYNAMIC_ECN, dynamic_ecn)?,
+        wred: mechanism(table, "wred", keys::WRED, wred)?,
+        aging: mechanism(table, "aging", keys::AGING, aging)?,
+        trim: table.get("trim")?.unwrap_or(false),
+    })
+}
+
+/// A mechanism's table, unless it is absent or "off".
+fn mechanism<T>(
+    profile: Table<'_>,
+    key: &str,
+    known: &[&str],
+    read: fn(Table<'_>) -> Result<T, Error>,
+) -> Result<Option<T>, Error> {
+    let node = profile.node(key).filter(|node| !node.is_off());
+    node.map(|node| read(node.table(known)?)).transpose()
+}
+
+fn dynamic_ecn(table: Table<'_>) -> Result<DynamicEcn, Error> {
+    Ok(DynamicEcn {
+        offset: table.need("offset", "\"165KB\"")?.read()?,
+        floor: table.need("floor", "\"20KB\"")?.read()?,
+    })
+}
+
+fn wred(table: Table<'_>) -> Result<Wred, Error> {
+    let first = ramp(table, 1.0)?;
+    let own_or = |key, previous: Ramp| match table.node(key) {
+        Some(node) => ramp(node.table(keys::RAMP)?, first.probability),
+        None => Ok(previous),
+    };
+    let second = own_or("af2", first)?;
+    Ok(Wred {
+        ramps: [first, second, own_or("af3", second)?],
+        half_life: half_life(table)?
+            .map(f64::round)
+            .filter(|nanos| *nanos > 0.0),
+        ecn: table.get("ecn")?.unwrap_or(true),
+        spread: table.get("spread")?.unwrap_or(true),
+        by_size: table.get("by_size")?.unwrap_or(false),
+    })
+}
+
+fn ramp(table: Table<'_>, default_probability: f64) -> Result<Ramp, Error> {
+    let min: Bytes = table.need("min", "\"150KB\"")?.read()?;
+    let max = table.get("max")?.unwrap_or(min);
+    if max < min {
+        let message =
+            format!("{max} is below `min` ({min}); swap them, or make them equal for a step");
+        return Err(table.error("max", message));
+    }
+    let Fraction(probability) = table
+        .get("probability")?
+        .unwrap_or(Fraction(default_probability));
+    Ok(Ramp {
+        min,
+        max,
+        probability,
+    })
+}
+
+/// The half-life of WRED's average in nanoseconds, from whichever way it is given.
+fn half_life(table: Table<'_>) -> Result<Option<f64>, Error> {
+    let twice = "the average is given twice; keep one of `half_life`, `rise_time`, and `weight` with `interval`";
+    if let Some(Nanos(time)) = delay(table, "half_life")? {
+        table.refuse(&["rise_time", "weight", "interval"], twice)?;
+        return Ok(Some(time as f64));
+    }
+    if let Some(Nanos(time)) = delay(table, "rise_time")? {
+        table.refuse(&["weight", "interval"], twice)?;
+        // From 10% to 90% of a step, the gap shrinks to a ninth.
+        return Ok(Some(time as f64 / 9f64.log2()));
+    }
+    if table.node("weight").or(table.node("interval")).is_none() {
+        return Ok(None);
+    }
+    let weight: f64 = table.need("weight", "0.002")?.read()?;
+    let Nanos(interval) = table
+        .need("interval", "\"1us\"")?
+        .within(Nanos(1)..=limits::TIME)?;
+    if weight <= 0.0 || weight > 1.0 {
+        let message =
+            "a weight is above 0 and at most 1; for an exponent n write 2^-n as a decimal";
+        return Err(table.error("weight", message));
+    }
+    let time = interval as f64 * -LN_2 / (-weight).ln_1p();
+    if time > limits::TIME.0 as f64 {
+        return Err(table.error("weight", "the average would never move; raise the weight"));
+    }
+    Ok(Some(time))
+}
+
+fn aging(table: Table<'_>) -> Result<Aging, Error> {
+    let base = table
+        .need("base", "\"100ms\"")?
+        .within(Nanos(1)..=limits::TIME)?;
+    let Some(reduced) = duration(table, "reduced")? else {
+        let reason = "`base` alone is a fixed lifetime; add `reduced`, or remove this";
+        table.refuse(
+            &["congestion", "restoration", "hold_down", "dampening"],
+            reason,
+        )?;
+        return Ok(Aging {
+            base,
+            adaptive: None,
+        });
+    };
+    if reduced > base {
+        let message =
+            format!("{reduced} is longer than `base` ({base}); lower it, or raise `base`");
+        return Err(table.error("reduced", message));
+    }
+    let congestion = table.get("congestion")?.unwrap_or(Threshold::OfLimit(0.99));
+    let restoration = table.get("restoration")?.unwrap_or(match congestion {
+        Threshold::Bytes(Bytes(bytes)) => Threshold::Bytes(Bytes(bytes.div_ceil(2))),
+        Threshold::OfLimit(share) => Threshold::OfLimit((share * 5e8).round() / 1e9),
+    });
+    let inverted = match (restoration, congestion) {
+        (Threshold::Bytes(low), Threshold::Bytes(high)) => low > high,
+        (Threshold::OfLimit(low), Threshold::OfLimit(high)) => low > high,
+        _ => false,
+    };
+    if inverted {
+        let message = format!(
+            "{restoration} is above `congestion` ({congestion}), so the mode would flap; lower it"
+        );
+        return Err(table.error("restoration", message));
+    }
+    let adaptive = AdaptiveAging {
+        reduced,
+        congestion,
+        restoration,
+        hold_down: delay(table, "hold_down")?.unwrap_or_default(),
+        dampening: delay(table, "dampening")?.unwrap_or_default(),
+    };
+    Ok(Aging {
+        base,
+        adaptive: Some(adaptive),
+    })
+}

@@ -1,0 +1,139 @@
+//! Settings that are each valid, but cannot hold together.
+
+use super::Subject;
+use crate::{Bytes, Committed, Error, Node};
+use std::collections::HashMap;
+
+pub fn refuse(subject: Subject<'_>) -> Result<(), Error> {
+    floors_hold_a_packet(subject)?;
+    commitments_fit_the_buffer(subject)?;
+    header_classes_are_ordinary(subject)?;
+    static_addresses_are_distinct(subject)
+}
+
+fn floors_hold_a_packet(subject: Subject<'_>) -> Result<(), Error> {
+    let config = subject.config;
+    for (id, class) in config.queues() {
+        let port = &config.ports[id.index()];
+        if let Some(ecn) = config.profile(id, class).dynamic_ecn
+            && ecn.floor < Bytes(port.mtu.into())
+        {
+            let at = subject.profile_key(config.profile_name(id, class), &["dynamic_ecn", "floor"]);
+            return Err(at.error(format!(
+                "{} is below the MTU of port `{}`, so a lone packet would be marked; raise it to at least {}B",
+                ecn.floor, port.name, port.mtu
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn commitments_fit_the_buffer(subject: Subject<'_>) -> Result<(), Error> {
+    let config = subject.config;
+    let Committed { reserved, headroom } = config.committed();
+    let size = config.buffer.size;
+    if reserved > size {
+        let reservation = |&(port, class): &(_, _)| config.profile(port, class).reserved;
+        let queues = config
+            .queues()
+            .filter(|queue| reservation(queue) > Bytes::ZERO)
+            .count();
+        let (port, class) = config.queues().max_by_key(reservation).unwrap_or_default();
+        return Err(subject
+            .profile_key(config.profile_name(port, class), &["reserved"])
+            .error(format!(
+                "{queues} queues reserve {reserved} in all, more than the buffer's {size}; \
+             reserve less, give the profile to fewer classes, or raise buffer.size"
+            )));
+    }
+    if reserved + headroom > size {
+        let is_lossless = |node: &Node<'_>| node.read() == Ok(true);
+        let classes = subject.root.near(&["classes"]).items();
+        let at = classes
+            .filter_map(|class| class.child("lossless"))
+            .find(is_lossless);
+        return Err(at.unwrap_or(subject.root).error(format!(
+            "PFC headroom of {headroom} and reservations of {reserved} are more than the buffer's \
+             {size}; lower pfc.delay or the ports' pfc_headroom, or raise buffer.size"
+        )));
+    }
+    Ok(())
+}
+
+/// The classes that carry trimmed and mirrored headers must be free to drop them.
+fn header_classes_are_ordinary(subject: Subject<'_>) -> Result<(), Error> {
+    let config = subject.config;
+    let classes = [
+        ("trimming", config.trimming.map(|trimming| trimming.class)),
+        ("mirror", config.mirror.map(|mirror| mirror.class)),
+    ];
+    for (table, class) in classes {
+        if let Some(class) = class.filter(|class| config.classes[class.index()].lossless) {
+            return Err(subject.root.near(&[table, "class"]).error(format!(
+                "class {} is lossless, but no pause can hold back the headers that the switch \
+                 itself makes; choose another {table}.class",
+                class.id()
+            )));
+        }
+    }
+    if let Some(class) = config.trimming.map(|trimming| trimming.class)
+        && let Some(port) = config
+            .port_ids()
+            .find(|port| config.profile(*port, class).trim)
+    {
+        let (profile, id) = (config.profile_name(port, class), class.id());
+        return Err(subject.profile_key(profile, &["trim"]).error(format!(
+            "the trimming class {id} has this profile, so it would itself trim; \
+             give class {id} a profile without `trim` in [[classes]], or change trimming.class"
+        )));
+    }
+    Ok(())
+}
+
+fn static_addresses_are_distinct(subject: Subject<'_>) -> Result<(), Error> {
+    let config = subject.config;
+    let ports = config
+        .ports
+        .iter()
+        .map(|port| (&port.name, &port.macs, &port.vlans));
+    let lags = config
+        .lags
+        .iter()
+        .map(|lag| (&lag.name, &lag.macs, &lag.vlans));
+    let links = (ports.enumerate().map(|link| ("ports", link)))
+        .chain(lags.enumerate().map(|link| ("lags", link)));
+    let capacity = config.bridge.capacity;
+    let mut owners = HashMap::new();
+    let mut entries = 0;
+    for (list, (place, (name, macs, vlans))) in links {
+        let error = |message| subject.entry_key(list, place, "macs").error(message);
+        let mut domains: Vec<_> = vlans
+            .untagged
+            .iter()
+            .chain(&vlans.tagged)
+            .map(Some)
+            .collect();
+        if domains.is_empty() {
+            domains.push(None);
+        }
+        entries += macs.len() * domains.len();
+        if entries > capacity {
+            return Err(error(format!(
+                "static addresses, counted once in each VLAN, exceed the table's {capacity} entries; \
+                 raise bridge.capacity"
+            )));
+        }
+        for entry in macs
+            .iter()
+            .flat_map(|mac| domains.iter().map(move |vlan| (mac, *vlan)))
+        {
+            if let Some(other) = owners.insert(entry, name).filter(|other| *other != name) {
+                let mac = entry.0;
+                return Err(error(format!(
+                    "{mac} is already static on `{other}`; keep it on one port"
+                )));
+            }
+        }
+    }
+    Ok(())
+}

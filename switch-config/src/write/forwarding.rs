@@ -1,0 +1,137 @@
+//! The tables of ports, bridging, routing and access control.
+
+use super::sheet::{Sheet, quoted};
+use crate::subnets::Subnets;
+use crate::{AclAction, AclRule, Attachment, Config, NextHop, Port, PortId, Vlans};
+use std::ops::RangeInclusive;
+
+pub fn write(config: &Config, sheet: &mut Sheet) {
+    let bridge = config.bridge;
+    sheet
+        .heading("[bridge]")
+        .bare("learning", bridge.learning)
+        .text("aging", bridge.aging)
+        .bare("capacity", bridge.capacity);
+    for settings in &config.ports {
+        port(settings, sheet.heading("[[ports]]"));
+    }
+    for lag in &config.lags {
+        sheet
+            .heading("[[lags]]")
+            .text("name", &lag.name)
+            .text_list("members", port_names(config, &lag.members))
+            .text_list("macs", &lag.macs);
+        vlans(&lag.vlans, sheet);
+    }
+    routing(config, sheet);
+    for rule in &config.acls {
+        acl(config, rule, sheet.heading("[[acls]]"));
+    }
+}
+
+fn port_names<'a>(config: &'a Config, ports: &'a [PortId]) -> impl Iterator<Item = &'a String> {
+    ports.iter().map(|port| &config.ports[port.index()].name)
+}
+
+fn port(port: &Port, sheet: &mut Sheet) {
+    let mut profiles = Sheet::default();
+    for (class, name) in port.profiles.iter().enumerate() {
+        profiles.text_if(&class.to_string(), name.as_ref());
+    }
+    sheet.text("name", &port.name);
+    if let Some(device) = &port.device {
+        sheet
+            .text("device", &device.kind)
+            .bare_if("worker", device.worker)
+            .bare_if("rx_queues", device.rx_queues);
+    }
+    sheet
+        .text_if("speed", port.speed)
+        .bare("mtu", port.mtu)
+        .text_list("macs", &port.macs)
+        .text("ibcs", port.ibcs)
+        .bare("locator", port.locator)
+        .bare_if("profiles", profiles.inline())
+        .bare_if("last_hop_dscp", port.last_hop_dscp.map(|dscp| dscp.value()))
+        .text_if("pfc_delay", port.pfc_delay)
+        .text_if("pfc_headroom", port.pfc_headroom);
+    vlans(&port.vlans, sheet);
+}
+
+fn range(range: &RangeInclusive<u16>) -> String {
+    match (range.start(), range.end()) {
+        (first, last) if first == last => first.to_string(),
+        (first, last) => quoted(format_args!("{first}-{last}")),
+    }
+}
+
+fn vlans(vlans: &Vlans, sheet: &mut Sheet) {
+    let runs = vlans.tagged.chunk_by(|one, next| one.0 + 1 == next.0);
+    sheet
+        .bare_if("vlan", vlans.untagged.map(|vlan| vlan.0))
+        .bare_list(
+            "trunk",
+            runs.map(|run| range(&(run[0].0..=run[run.len() - 1].0))),
+        );
+}
+
+fn routing(config: &Config, sheet: &mut Sheet) {
+    for interface in &config.interfaces {
+        match interface.on {
+            Attachment::Link(link) => sheet
+                .heading("[[interfaces]]")
+                .text("port", config.link_name(link)),
+            Attachment::Vlan(vlan) => sheet.heading("[[interfaces]]").bare("vlan", vlan.0),
+        };
+        sheet
+            .text("mac", interface.mac)
+            .text_list("addresses", &interface.addresses);
+    }
+    let connected = Subnets::of(&config.interfaces);
+    let hop = |&NextHop { address, interface }: &NextHop| {
+        if connected.leading_to(address) == Some(interface) {
+            return address.to_string();
+        }
+        format!(
+            "{address}%{}",
+            config.interface_name(config.interfaces[usize::from(interface)].on)
+        )
+    };
+    for route in &config.routes {
+        sheet
+            .heading("[[routes]]")
+            .text("prefix", route.prefix)
+            .text_list("via", route.via.iter().map(hop))
+            .flag("blackhole", route.via.is_empty());
+    }
+    for neighbor in &config.neighbors {
+        sheet
+            .heading("[[neighbors]]")
+            .text("address", hop(&neighbor.at))
+            .text("mac", neighbor.mac);
+    }
+}
+
+fn acl(config: &Config, rule: &AclRule, sheet: &mut Sheet) {
+    sheet
+        .text("name", &rule.name)
+        .text_list("ports", port_names(config, &rule.ports))
+        .text_list("src", &rule.src)
+        .text_list("dst", &rule.dst)
+        .bare_if("protocol", rule.protocol)
+        .bare_list("src_ports", rule.src_ports.iter().map(range))
+        .bare_list("dst_ports", rule.dst_ports.iter().map(range))
+        .bare_list("dscp", rule.dscp.iter().map(|dscp| dscp.value()));
+    match rule.action {
+        AclAction::Deny => sheet.text("action", "deny"),
+        AclAction::Permit {
+            set_class,
+            set_dscp,
+            no_trim,
+        } => sheet
+            .text("action", "permit")
+            .bare_if("set_class", set_class.map(|class| class.id()))
+            .bare_if("set_dscp", set_dscp.map(|dscp| dscp.value()))
+            .flag("no_trim", no_trim),
+    };
+}

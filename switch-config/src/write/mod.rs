@@ -1,0 +1,84 @@
+//! Writes a configuration as TOML that loads to the same configuration.
+
+mod forwarding;
+mod sheet;
+mod traffic;
+
+use crate::read::{DEFAULT_BUCKETS, VERSION};
+use crate::{Config, Fraction, Ibcs, Nanos, Rate};
+use sheet::Sheet;
+
+impl Config {
+    /// The whole configuration, defaults and derived values included.
+    pub fn to_toml(&self) -> String {
+        let mut sheet = Sheet::default();
+        sheet.bare("version", VERSION).bare("seed", self.seed);
+        platform(self, &mut sheet);
+        traffic::write(self, &mut sheet);
+        if let Some(ibcs) = &self.ibcs {
+            signalling(ibcs, &mut sheet);
+        }
+        forwarding::write(self, &mut sheet);
+        sheet.into_file()
+    }
+}
+
+fn platform(
+    Config {
+        dataplane, control, ..
+    }: &Config,
+    sheet: &mut Sheet,
+) {
+    sheet
+        .heading("[dataplane]")
+        .bare_list("cores", &dataplane.cores)
+        .text("hugepages", dataplane.hugepages)
+        .text("idle", dataplane.idle)
+        .text_list("eal_args", &dataplane.eal_args)
+        .text("catch_up", dataplane.catch_up);
+    sheet
+        .heading("[control]")
+        .text_if("socket", control.socket.as_ref().map(|path| path.display()))
+        .text_if("group", control.group.as_ref())
+        .text_if("metrics", control.metrics);
+}
+
+fn signalling(ibcs: &Ibcs, sheet: &mut Sheet) {
+    let csig = &ibcs.csig;
+    sheet
+        .heading("[ibcs]")
+        .text("window", ibcs.window)
+        .flag("per_packet_delay", ibcs.per_packet_delay);
+    sheet
+        .heading("[ibcs.csig]")
+        .text("dialect", csig.dialect)
+        .bare("compact_tpid", format_args!("{:#06x}", csig.compact_tpid))
+        .bare("wide_tpid", format_args!("{:#06x}", csig.wide_tpid))
+        .text("bandwidth_step", csig.bandwidth_step)
+        .bare("fraction_step", csig.fraction_step)
+        .text("delay_step", csig.delay_step);
+    if csig.buckets != DEFAULT_BUCKETS {
+        let bounds = |signal: usize| {
+            csig.buckets[signal]
+                .into_iter()
+                .filter(|bound| *bound < u64::MAX)
+        };
+        sheet
+            .heading("[ibcs.csig.buckets]")
+            .text_list("bandwidth", bounds(0).map(Rate))
+            .text_list("fraction", bounds(1).map(|ppm| Fraction(ppm as f64 / 1e6)))
+            .text_list("delay", bounds(2).map(Nanos))
+            .text_list("drain", bounds(3).map(Nanos));
+    }
+    for field in &ibcs.udp {
+        sheet
+            .heading("[[ibcs.udp]]")
+            .bare("port", field.port)
+            .bare("offset", field.offset)
+            .bare("width", field.width)
+            .text("metric", field.metric)
+            .text("operator", field.operator)
+            .bare("step", field.step)
+            .bare("uninitialized", format_args!("{:#x}", field.uninitialized));
+    }
+}

@@ -1,0 +1,127 @@
+//! The traffic manager's tables.
+
+use super::Sheet;
+use crate::{Aging, ClassConfig, Config, Fraction, Nanos, Profile, Ramp, Trimming, Wred};
+use toml_writer::ToTomlKey;
+
+pub fn write(config: &Config, sheet: &mut Sheet) {
+    let Config { buffer, pfc, .. } = config;
+    sheet
+        .heading("[buffer]")
+        .text("size", buffer.size)
+        .text("cell", buffer.cell)
+        .text("policy", buffer.policy)
+        .text("storage", buffer.storage);
+    for (name, settings) in &config.profiles {
+        profile(
+            settings,
+            sheet.heading(format_args!("[profiles.{}]", name.to_toml_key())),
+        );
+    }
+    for (id, settings) in config.classes.iter().enumerate() {
+        if *settings != ClassConfig::default() {
+            class(settings, sheet.heading("[[classes]]").bare("id", id));
+        }
+    }
+    if let Some(settings) = &config.trimming {
+        trimming(settings, sheet.heading("[trimming]"));
+    }
+    if let Some(mirror) = config.mirror {
+        sheet
+            .heading("[mirror]")
+            .text("port", &config.ports[mirror.port.index()].name)
+            .bare("class", mirror.class.id())
+            .text("size", mirror.size)
+            .text("rate", mirror.rate);
+    }
+    sheet
+        .heading("[pfc]")
+        .text("delay", pfc.delay)
+        .text_if("xon_offset", pfc.xon_offset)
+        .text(
+            "watchdog",
+            pfc.watchdog.map_or("off".into(), |time| time.to_string()),
+        )
+        .text("recovery", pfc.recovery);
+}
+
+fn profile(profile: &Profile, sheet: &mut Sheet) {
+    let dynamic_ecn = profile.dynamic_ecn.and_then(|ecn| {
+        Sheet::default()
+            .text("offset", ecn.offset)
+            .text("floor", ecn.floor)
+            .inline()
+    });
+    sheet
+        .bare("alpha", format_args!("{:?}", profile.alpha))
+        .text("reserved", profile.reserved)
+        .text_if("max", profile.max)
+        .bare_if("dynamic_ecn", dynamic_ecn)
+        .bare_if("wred", profile.wred.and_then(wred))
+        .bare_if("aging", profile.aging.and_then(aging))
+        .flag("trim", profile.trim);
+}
+
+fn ramp(ramp: Ramp) -> Sheet {
+    let mut fields = Sheet::default();
+    fields
+        .text("min", ramp.min)
+        .text("max", ramp.max)
+        .bare("probability", ramp.probability);
+    fields
+}
+
+fn wred(wred: Wred) -> Option<String> {
+    let [first, second, third] = wred.ramps;
+    ramp(first)
+        .bare_if("af2", ramp(second).inline().filter(|_| second != first))
+        .bare_if("af3", ramp(third).inline().filter(|_| third != second))
+        .text_if("half_life", wred.half_life.map(|time| Nanos(time as u64)))
+        .bare("ecn", wred.ecn)
+        .bare("spread", wred.spread)
+        .bare("by_size", wred.by_size)
+        .inline()
+}
+
+fn aging(aging: Aging) -> Option<String> {
+    let mut fields = Sheet::default();
+    fields.text("base", aging.base);
+    if let Some(adaptive) = aging.adaptive {
+        fields
+            .text("reduced", adaptive.reduced)
+            .text("congestion", adaptive.congestion)
+            .text("restoration", adaptive.restoration)
+            .text("hold_down", adaptive.hold_down)
+            .text("dampening", adaptive.dampening);
+    }
+    fields.inline()
+}
+
+fn class(class: &ClassConfig, sheet: &mut Sheet) {
+    sheet
+        .bare_list("dscp", class.dscp.iter().map(|dscp| dscp.value()))
+        .bare_list("pcp", &class.pcp)
+        .text("profile", &class.profile)
+        .bare("weight", class.weight)
+        .flag("strict", class.strict)
+        .text_if("rate", class.rate)
+        .flag("lossless", class.lossless);
+}
+
+fn trimming(trimming: &Trimming, sheet: &mut Sheet) {
+    // Left out while it is the same, so that it follows a change of `dscp`.
+    let return_dscp = Some(trimming.return_dscp).filter(|dscp| *dscp != trimming.dscp);
+    sheet
+        .text("size", trimming.size)
+        .bare("dscp", trimming.dscp.value())
+        .bare("class", trimming.class.id())
+        .text("share", Fraction(trimming.share))
+        .text("overflow", trimming.overflow)
+        .bare_if("return_dscp", return_dscp.map(|dscp| dscp.value()));
+    if let Some(notify) = trimming.notify {
+        sheet
+            .text("notify_above", notify.above)
+            .bare("notify_dscp", notify.dscp.value())
+            .text("notify_interval", notify.interval);
+    }
+}
