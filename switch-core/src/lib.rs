@@ -1,12 +1,37 @@
 //! cellswitch's engine: every decision about a packet, with no DPDK, no clock and no I/O.
+//!
+//! The caller passes in frames and the time, and gets frames and the next deadline. A frame goes
+//! through `worker`, `ingress` (parse, classify, bridge, deliver), perhaps `handoff`, and `egress`
+//! (admit, schedule, transmit). [`VirtualSwitch`] drives one worker in virtual time.
 
 #![deny(unsafe_code)]
 
+mod buffer;
+mod context;
 mod drops;
+mod egress;
 mod frame;
+mod handoff;
 mod host;
+mod ingress;
+mod packet;
+mod plan;
+mod random;
+mod ring;
+mod shared;
+mod signal;
+pub mod sizing;
 pub mod stats;
+mod switch;
+mod sync;
+mod virtual_time;
+mod wire;
+mod worker;
 
 pub use drops::DropReason;
 pub use frame::{Frame, HeapFrame};
 pub use host::*;
+pub use plan::Clock;
+pub use switch::Switch;
+pub use virtual_time::{QueueLevel, VirtualSwitch};
+pub use worker::Worker;

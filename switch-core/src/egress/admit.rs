@@ -1,0 +1,219 @@
+//! Admission to the shared buffer, and ECN marking.
+
+use super::Egress;
+use crate::buffer::Cells;
+use crate::context::{Context, Place};
+use crate::packet::{Flags, Packet, QueueId};
+use crate::sizing::threshold;
+use crate::wire::ip;
+use crate::{DropReason, Frame, Host, Step, Verdict};
+use switch_config::{Bytes, Policy};
+
+/// A frame that its queue did not take.
+pub struct Refusal<F> {
+    pub packet: Packet<F>,
+    pub reason: DropReason,
+}
+
+impl<F: Frame> Egress<F> {
+    /// Takes frames to their queues, a run of frames for one queue at a time.
+    #[inline]
+    pub fn enqueue<H: Host<Frame = F>>(
+        &mut self,
+        staged: &mut Vec<Packet<F>>,
+        cx: &mut Context<H>,
+    ) {
+        if staged.is_empty() {
+            return;
+        }
+        self.account.settle();
+        let mut packets = staged.drain(..);
+        while let Some(first) = packets.as_slice().first() {
+            let id = first.meta.queue;
+            let (mut count, mut cells, mut flags) = (0, Cells(0), Flags::empty());
+            for packet in packets
+                .as_slice()
+                .iter()
+                .take_while(|packet| packet.meta.queue == id)
+            {
+                count += 1;
+                cells += cx.plan.cell.cells(packet.meta.len);
+                flags |= packet.meta.flags;
+            }
+            self.queues[id.index()].advance(cx.plan.queue(id), cx.now);
+            let run = packets.by_ref().take(count);
+            if !flags.intersects(Flags::PAUSE | Flags::TRACED)
+                && self.admit_run(id, cx.plan.cell.bytes(cells), cx)
+            {
+                let queue = &mut self.queues[id.index()];
+                let mut fifo = queue.fifo;
+                run.for_each(|packet| self.store.push(&mut fifo, packet));
+                queue.fifo = fifo;
+            } else {
+                run.for_each(|packet| self.arrive(packet, cx));
+            }
+            self.grown(id, cx);
+        }
+        self.note_peak(cx);
+        self.publish_use(cx);
+    }
+
+    /// Charges a whole run to a queue if even its last frame would be neither refused nor marked.
+    /// Depth only rises and the limit only falls along a run, so then no frame of it would be.
+    #[inline(always)]
+    fn admit_run<H: Host<Frame = F>>(&mut self, id: QueueId, size: Bytes, cx: &Context<H>) -> bool {
+        let (queue, plan) = (&mut self.queues[id.index()], cx.plan.queue(id));
+        let depth = Bytes(queue.depth.0 + size.0);
+        let charge = plan.unreserved(queue.depth, depth);
+        let clear = plan.plain
+            && cx.plan.port(id.port()).up
+            && depth < threshold(plan.limit.limit(self.account.free() - charge), &plan.ecn)
+            && self.account.take(charge);
+        if clear {
+            queue.depth = depth;
+            self.used.0 += size.0;
+        }
+        clear
+    }
+
+    /// Decides on one frame.
+    #[inline(never)]
+    fn arrive<H: Host<Frame = F>>(&mut self, packet: Packet<F>, cx: &mut Context<H>) {
+        let id = packet.meta.queue;
+        if packet.meta.flags.contains(Flags::PAUSE) {
+            return self.obey_pause(&packet, cx);
+        }
+        if !cx.plan.port(id.port()).up {
+            return cx.drop(packet, Place::Port(id.port()), DropReason::LinkDown);
+        }
+        match self.admit(packet, cx) {
+            Ok(()) => {}
+            Err(Refusal {
+                packet,
+                reason: DropReason::BufferLimit,
+            }) if cx.plan.queue(id).trim => self.trim(packet, cx),
+            Err(Refusal { packet, reason }) => {
+                cx.note_drop(Some(&packet.frame), &packet.meta, Place::Queue(id), reason)
+            }
+        }
+    }
+
+    /// Queues one frame, marked if need be. The caller has advanced the queue, and calls `grown`.
+    #[inline(always)]
+    pub(super) fn admit<H: Host<Frame = F>>(
+        &mut self,
+        mut packet: Packet<F>,
+        cx: &mut Context<H>,
+    ) -> Result<(), Refusal<F>> {
+        let id = packet.meta.queue;
+        let plan = cx.plan.queue(id);
+        let size = cx.plan.cell.charge(packet.meta.len);
+        let found = self.queues[id.index()].depth;
+        let limit = self.limit_rule(id, cx).limit(self.account.free());
+        let verdict = self.judge(&packet, size, limit, cx);
+        cx.trace(&packet.meta, || {
+            let threshold = plan.dynamic_ecn().map(|ecn| threshold(limit, ecn));
+            Step::Admission {
+                port: id.port(),
+                class: id.class(),
+                depth: found,
+                limit,
+                threshold,
+                verdict,
+            }
+        });
+        let counters = cx.queue_counters(id);
+        let marks = match verdict {
+            Verdict::Queued => None,
+            Verdict::MarkedDynamic => Some(&counters.marked_dynamic),
+            Verdict::MarkedWred => Some(&counters.marked_wred),
+            Verdict::WredDrop => {
+                return Err(Refusal {
+                    packet,
+                    reason: DropReason::Wred,
+                });
+            }
+            Verdict::Refused => {
+                let reason = if plan.lossless {
+                    DropReason::PfcHeadroom
+                } else {
+                    DropReason::BufferLimit
+                };
+                return Err(Refusal { packet, reason });
+            }
+        };
+        if let Some((marks, version)) = marks.zip(packet.meta.ip()) {
+            marks.add(1);
+            packet.meta.tos = packet.meta.tos.marked();
+            ip::set_tos(
+                version,
+                &mut packet.frame.bytes_mut()[packet.meta.l3()..],
+                packet.meta.tos,
+            );
+        }
+        if plan.trim {
+            self.notifier.notify(&packet, found + size, cx);
+        }
+        self.store.push(&mut self.queues[id.index()].fifo, packet);
+        if cx.plan.policy == Policy::Preemptive {
+            self.note_peak(cx);
+            self.note_victim(id, cx.plan);
+            self.preempt(cx);
+        }
+        Ok(())
+    }
+
+    /// Applies the rules to a frame of `size`, and charges the queue if it is admitted.
+    #[inline(always)]
+    fn judge<H: Host<Frame = F>>(
+        &mut self,
+        Packet { meta, .. }: &Packet<F>,
+        size: Bytes,
+        limit: Bytes,
+        cx: &mut Context<H>,
+    ) -> Verdict {
+        let (id, plan) = (meta.queue, cx.plan.queue(meta.queue));
+        let found = self.queues[id.index()].depth;
+        let depth = Bytes(found.0 + size.0);
+        let charge = plan.unreserved(found, depth);
+        let has_room = match plan.lossless {
+            true => self.admit_lossless(QueueId::new(meta.ingress, id.class()), size, cx),
+            false => found < limit && self.account.take(charge),
+        };
+        if !has_room {
+            return Verdict::Refused;
+        }
+        let queue = &mut self.queues[id.index()];
+        let is_header = meta.flags.contains(Flags::TRIMMED);
+        let mut wred_marks = false;
+        if let Some(wred) = &plan.wred
+            && !is_header
+            && queue
+                .wred
+                .hits(wred, found, meta, cx.plan.port(id.port()).largest_frame())
+        {
+            wred_marks = wred.ecn && meta.tos.is_ecn_capable();
+            if !wred_marks && !plan.lossless {
+                self.account.give(charge);
+                return Verdict::WredDrop;
+            }
+        }
+        queue.depth = depth;
+        self.used.0 += size.0;
+        if cx.plan.policy == Policy::Abm {
+            self.note_congestion(id, cx);
+        }
+        // With the frame counted, so that the frame which closes a queue is always marked.
+        let dynamic =
+            |ecn| depth >= threshold(self.limit_rule(id, cx).limit(self.account.free()), ecn);
+        if is_header || !meta.tos.is_markable() {
+            Verdict::Queued
+        } else if plan.dynamic_ecn().is_some_and(dynamic) {
+            Verdict::MarkedDynamic
+        } else if wred_marks {
+            Verdict::MarkedWred
+        } else {
+            Verdict::Queued
+        }
+    }
+}

@@ -1,0 +1,273 @@
+//! Serves one port: runs its timers, takes frames out of its queues as the scheduler and the
+//! shapers allow, updates their signals, and offers them to the device.
+
+use super::schedule::{Classes, Volume};
+use super::{Egress, Port};
+use crate::buffer::Cells;
+use crate::context::{Context, Place};
+use crate::packet::{Flags, QueueId};
+use crate::plan::PortPlan;
+use crate::signal::{self, Locals, Tally};
+use crate::stats::PortState;
+use crate::stats::histogram::Recorder;
+use crate::wire::ethernet::wire_bytes;
+use crate::{BURST, DropReason, Frame, Host, Step};
+use switch_config::{Nanos, Policy, PortId};
+
+impl<F> Port<F> {
+    /// Brings the shaper and the measure of unused bandwidth up to `now`.
+    #[inline]
+    fn refill(&mut self, plan: &PortPlan, window: Option<Nanos>, now: Nanos) {
+        let Some(pace) = &plan.pace else { return };
+        if now >= self.meter.end
+            && let Some(window) = window
+        {
+            self.meter
+                .roll(now, window, |time| self.shaper.refill(pace, time));
+        }
+        self.meter.add_unused(self.shaper.refill(pace, now));
+    }
+
+    /// The wire bytes that may be spent with one more frame still able to start, if one can now.
+    #[inline]
+    pub(super) fn budget(&self, plan: &PortPlan) -> Option<u64> {
+        if plan.pace.is_some() {
+            self.shaper.budget()
+        } else {
+            Some(u64::MAX)
+        }
+    }
+
+    #[inline]
+    pub(super) fn spend(&mut self, plan: &PortPlan, wire_bytes: u64) {
+        if plan.pace.is_some() {
+            self.shaper.spend(wire_bytes);
+        }
+    }
+}
+
+impl<F: Frame> Egress<F> {
+    /// Does all that is due on a port, and books its next service. Returns whether a frame left.
+    #[inline]
+    pub(super) fn serve<H: Host<Frame = F>>(&mut self, id: PortId, cx: &mut Context<H>) -> bool {
+        let plan = cx.plan.port(id);
+        if cx.now >= self.ports[id.index()].timer {
+            self.run_timers(id, cx);
+        }
+        self.ports[id.index()].refill(plan, self.window, cx.now);
+        for class in plan.discipline.capped {
+            let queue = QueueId::new(id, class);
+            if let Some(pace) = &cx.plan.queue(queue).pace {
+                self.queues[queue.index()].shaper.refill(pace, cx.now);
+            }
+        }
+        let outbox = &mut self.ports[id.index()].outbox;
+        let mut sent = plan.state == PortState::Up && outbox.offer(id, cx);
+        if self.ports[id.index()].outbox.is_empty() {
+            if self.ports[id.index()].pfc.has_news() {
+                self.send_pause(id, cx);
+            }
+            if plan.state == PortState::Up {
+                self.fill_outbox(id, cx);
+            }
+            sent |= self.ports[id.index()].outbox.offer(id, cx);
+        }
+        self.book_next(id, cx);
+        sent
+    }
+
+    #[inline(never)]
+    fn run_timers<H: Host<Frame = F>>(&mut self, id: PortId, cx: &mut Context<H>) {
+        let port = &mut self.ports[id.index()];
+        port.timer = Nanos::MAX;
+        let up = cx.plan.port(id).up;
+        if !up {
+            port.outbox
+                .discard(port.outbox.frames.len(), id, DropReason::LinkDown, cx);
+        }
+        for queue in QueueId::all_of(id) {
+            // A queue waits for its link only if ageing bounds the wait.
+            if !up && !cx.plan.queue(queue).aging.is_on() {
+                self.flush(queue, DropReason::LinkDown, cx);
+            }
+            self.expire(queue, cx);
+        }
+        if cx.plan.pfc {
+            self.run_pfc_timers(id, cx);
+        }
+    }
+
+    /// The classes that have a frame which only the wire holds back.
+    #[inline]
+    fn ready(&self, id: PortId, plan: &PortPlan) -> Classes {
+        let port = &self.ports[id.index()];
+        let mut ready = port.backlog.without(port.pfc.paused);
+        for class in ready.and(plan.discipline.capped) {
+            if self.queues[QueueId::new(id, class).index()]
+                .shaper
+                .budget()
+                .is_none()
+            {
+                ready.remove(class);
+            }
+        }
+        ready
+    }
+
+    #[inline(always)]
+    fn fill_outbox<H: Host<Frame = F>>(&mut self, id: PortId, cx: &mut Context<H>) {
+        let plan = cx.plan.port(id);
+        loop {
+            let ready = self.ready(id, plan);
+            let port = &mut self.ports[id.index()];
+            let Some(budget) = port
+                .budget(plan)
+                .filter(|_| port.outbox.frames.len() < BURST)
+            else {
+                return;
+            };
+            let Some(grant) = port.scheduler.pick(ready, &plan.discipline) else {
+                return;
+            };
+            let queue = QueueId::new(id, grant.class);
+            let capped = plan.discipline.capped.contains(grant.class);
+            let mut allowance = Volume {
+                wire: grant.allowance.wire.min(budget),
+                ..grant.allowance
+            };
+            if capped {
+                allowance.wire = allowance
+                    .wire
+                    .min(self.queues[queue.index()].shaper.budget().unwrap_or(0));
+            }
+            if cx.plan.queue(queue).lossless {
+                // Each frame is given back to the port that it came from.
+                allowance.wire = 0;
+            }
+            let (sent, cells, last) = self.dequeue(queue, allowance, cx);
+            let port = &mut self.ports[id.index()];
+            port.spend(plan, sent.wire);
+            port.scheduler.charge(&grant, sent, &plan.discipline);
+            if capped {
+                self.queues[queue.index()].shaper.spend(sent.wire);
+            }
+            let freed = cx.plan.cell.bytes(cells);
+            if cx.plan.queue(queue).lossless {
+                self.release_lossless(QueueId::new(last, grant.class), freed, cx);
+            }
+            self.shrunk(queue, freed, cx);
+            if cx.plan.policy == Policy::Abm {
+                self.note_drained(queue, sent, cx);
+            }
+        }
+    }
+
+    /// Moves a run of frames, at least one, from a queue to its port's outbox. Returns what they
+    /// came to, and the port that the last one arrived on.
+    #[inline(always)]
+    fn dequeue<H: Host<Frame = F>>(
+        &mut self,
+        id: QueueId,
+        allowance: Volume,
+        cx: &mut Context<H>,
+    ) -> (Volume, Cells, PortId) {
+        let (queue, port) = (
+            &mut self.queues[id.index()],
+            &mut self.ports[id.port().index()],
+        );
+        let (plan, cell, now) = (cx.plan.port(id.port()), cx.plan.cell, cx.now);
+        queue.advance(cx.plan.queue(id), now);
+        let speed = plan.pace.map(|pace| pace.rate);
+        let ibcs = cx.plan.config.ibcs.as_ref();
+        let mut locals =
+            ibcs.map(|ibcs| Locals::new(ibcs, plan.locator, speed, &port.meter, &queue.meter));
+        let mut tally = Tally::default();
+        let mut delays = Recorder::new(&cx.shared.counters.delays[id.index()]);
+        let (mut spent, mut cells, mut lost_bytes) = (Volume::default(), Cells(0), 0);
+        let mut fifo = queue.fifo;
+        let mut left = fifo.len().min(BURST - port.outbox.frames.len());
+        let last = loop {
+            let head = self.store.pop(&mut fifo, cx.host, true);
+            let (meta, waited) = (head.meta, now - head.arrived);
+            spent.bytes += u64::from(meta.len);
+            spent.wire += wire_bytes(meta.len);
+            cells += cell.cells(meta.len);
+            if let Some(mut frame) = head.frame {
+                if meta.flags.intersects(Flags::SIGNAL | Flags::TRACED) {
+                    let before = tally.replaced;
+                    if let Some(locals) = &mut locals {
+                        signal::update(frame.bytes_mut(), &meta, waited, locals, &mut tally);
+                    }
+                    cx.trace(&meta, || Step::Sent {
+                        port: id.port(),
+                        waited,
+                        signalled: tally.replaced != before,
+                    });
+                }
+                delays.record(waited);
+                port.outbox.frames.push(frame);
+            } else {
+                lost_bytes += u64::from(meta.len);
+                cx.note_drop(None, &{ meta }, Place::Queue(id), DropReason::NoMemory);
+            }
+            left -= 1;
+            if left == 0 || !allowance.allows_more_after(&spent) {
+                break meta.ingress;
+            }
+        };
+        queue.fifo = fifo;
+        port.outbox.bytes += spent.bytes - lost_bytes;
+        let delays = delays.finish();
+        queue.meter.add_departures(delays.count, delays.total);
+        let counters = cx.queue_counters(id);
+        counters.tx_packets.add(delays.count);
+        counters.tx_bytes.add(spent.bytes - lost_bytes);
+        counters.delay_max.raise(delays.max.0);
+        counters.delay_sum.set(
+            (f64::from_bits(counters.delay_sum.get()) + delays.total.0 as i64 as f64).to_bits(),
+        );
+        if tally.replaced | tally.unknown != 0 {
+            cx.port_counters(id.port()).updated.add(tally.replaced);
+            cx.port_counters(id.port()).unknown.add(tally.unknown);
+        }
+        (spent, cells, last)
+    }
+
+    /// Books the port for when it can next send or has a timer, and tells the shapers whether
+    /// anything waits for them until then.
+    #[inline(always)]
+    fn book_next<H: Host<Frame = F>>(&mut self, id: PortId, cx: &Context<H>) {
+        let (plan, port) = (cx.plan.port(id), &mut self.ports[id.index()]);
+        let sends = plan.state == PortState::Up && port.outbox.is_empty();
+        let wanting = if sends {
+            port.backlog.without(port.pfc.paused)
+        } else {
+            Classes::default()
+        };
+        let uncapped = !wanting.without(plan.discipline.capped).is_empty();
+        let mut frame_ready = if uncapped || port.pfc.has_news() {
+            cx.now
+        } else {
+            Nanos::MAX
+        };
+        for class in plan.discipline.capped {
+            let queue = QueueId::new(id, class);
+            let shaper = &mut self.queues[queue.index()].shaper;
+            shaper.waiting = wanting.contains(class);
+            if let Some(pace) = cx.plan.queue(queue).pace.filter(|_| shaper.waiting) {
+                frame_ready = frame_ready.min(shaper.ready_at(&pace));
+            }
+        }
+        let wire_free = match &plan.pace {
+            Some(pace) if frame_ready != Nanos::MAX => port.shaper.ready_at(pace),
+            _ => cx.now,
+        };
+        port.shaper.waiting = sends && frame_ready <= wire_free;
+        let next = match (port.outbox.is_empty(), plan.state) {
+            (true, _) => frame_ready.max(wire_free),
+            (false, PortState::Up) => port.outbox.retry_at(cx.now),
+            (false, _) => Nanos::MAX,
+        };
+        self.agenda.wake(id, next.min(port.timer));
+    }
+}

@@ -1,0 +1,64 @@
+//! What the four CSIG signals mean, and how a value becomes S.
+
+use super::{Locals, Outcome, replaces};
+use crate::wire::csig::{Format, Tag};
+use switch_config::{Csig, Metric, Nanos, Operator};
+
+/// By T.
+pub const SIGNALS: [Metric; 4] = [
+    Metric::AvailableBps,
+    Metric::AvailablePpm,
+    Metric::DelayNs,
+    Metric::DrainNs,
+];
+
+/// The operator and the uninitialised S of a tag whose signal type we know.
+#[inline(always)]
+fn meaning(tag: Tag) -> Option<(Operator, u32)> {
+    match tag.kind() {
+        0 | 1 => Some((Operator::Min, tag.format().max_signal())),
+        2 | 3 => Some((Operator::Max, 0)),
+        _ => None,
+    }
+}
+
+/// Returns whether the signal type was known, and so reset.
+#[inline(always)]
+pub fn scrub(tag: &mut Tag, csig: &Csig) -> bool {
+    meaning(*tag)
+        .map(|(_, uninitialized)| tag.write(uninitialized, 0, csig.dialect))
+        .is_some()
+}
+
+#[inline(always)]
+pub(super) fn update(tag: &mut Tag, waited: Nanos, locals: &mut Locals) -> Outcome {
+    let dialect = locals.ibcs.csig.dialect;
+    let Some((operator, uninitialized)) = meaning(*tag).filter(|_| !tag.is_frozen(dialect)) else {
+        return Outcome::Kept;
+    };
+    let Some(local) = locals.encoded(tag.format(), tag.kind(), waited) else {
+        return Outcome::Unknown;
+    };
+    if !replaces(local, tag.signal(), uninitialized, operator) {
+        return Outcome::Kept;
+    }
+    tag.write(local, locals.locator, dialect);
+    Outcome::Replaced
+}
+
+/// S for `value` of the signal type `kind`.
+pub fn encode(csig: &Csig, format: Format, kind: usize, value: u64) -> u32 {
+    match format {
+        Format::Compact => csig.buckets[kind]
+            .partition_point(|&lowest| lowest <= value)
+            .saturating_sub(1) as u32,
+        Format::Wide => {
+            let step = match SIGNALS[kind] {
+                Metric::AvailableBps => csig.bandwidth_step.0,
+                Metric::AvailablePpm => csig.fraction_step,
+                _ => csig.delay_step.0,
+            };
+            (value / step).min(format.max_signal().into()) as u32
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! Counters. Each has one writer, so it needs no locked instruction, and anyone may read it.
+
+use super::histogram::Histogram;
+use crate::DropReason;
+use bytemuck::Zeroable;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use switch_config::CLASSES;
+
+#[derive(Default, Zeroable)]
+#[repr(transparent)]
+pub struct Counter(AtomicU64);
+
+impl Counter {
+    #[inline]
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+
+    #[inline]
+    pub fn set(&self, value: u64) {
+        self.0.store(value, Relaxed);
+    }
+
+    #[inline]
+    pub fn add(&self, count: u64) {
+        self.set(self.get().wrapping_add(count));
+    }
+
+    #[inline]
+    pub fn sub(&self, count: u64) {
+        self.set(self.get().wrapping_sub(count));
+    }
+
+    /// Keeps the highest value seen.
+    #[inline]
+    pub fn raise(&self, value: u64) {
+        self.set(self.get().max(value));
+    }
+}
+
+#[derive(Zeroable)]
+pub struct DropCounters([Counter; DropReason::ALL.len()]);
+
+impl std::ops::Index<DropReason> for DropCounters {
+    type Output = Counter;
+    #[inline]
+    fn index(&self, reason: DropReason) -> &Counter {
+        &self.0[reason as usize]
+    }
+}
+
+/// Defines a group of counters on cache lines of its own, in the order given. `clear` resets the
+/// counts and the drops, and leaves the gauges.
+macro_rules! counters {
+    ($(#[$doc:meta])* $name:ident {
+        gauges: $($(#[$gauge_doc:meta])* $gauge:ident),*;
+        counts: $($count:ident),*;
+        $(rest: $($(#[$rest_doc:meta])* $rest:ident: $type:ty),*;)?
+    }) => {
+        $(#[$doc])*
+        #[derive(Zeroable)]
+        #[repr(C, align(64))]
+        pub struct $name {
+            $($(#[$gauge_doc])* pub $gauge: Counter,)*
+            $(pub $count: Counter,)*
+            pub drops: DropCounters,
+            $($($(#[$rest_doc])* pub $rest: $type,)*)?
+        }
+
+        impl $name {
+            pub fn clear(&self) {
+                [$(&self.$count),*].into_iter().chain(&self.drops.0).for_each(|count| count.set(0));
+            }
+        }
+    };
+}
+
+counters! {
+    /// What one worker has seen of one port.
+    PortCounters {
+        gauges: ;
+        counts: rx_packets, rx_bytes, tx_packets, tx_bytes, consumed, flooded, not_learned,
+            mirrored, scrubbed, updated, removed, unknown;
+        rest:
+            /// For each lossless class, what frames from this port hold in this worker's queues.
+            lossless_bytes: [Counter; CLASSES];
+    }
+}
+
+counters! {
+    /// One queue, written by its port's owner. What every burst touches comes first.
+    QueueCounters {
+        gauges: depth_packets, depth_bytes, peak_bytes;
+        counts: tx_packets, tx_bytes, delay_sum, delay_max, marked_dynamic, marked_wred, trimmed,
+            returned, notified, aging_transitions, pauses_sent, resumes_sent, pauses_received,
+            watchdog_fired;
+        rest:
+            /// 1 while ageing uses the reduced lifetime.
+            reduced: Counter,
+            /// 1 while the peer has paused the queue.
+            paused: Counter,
+            /// ABM's share of the port, as the bits of an `f64`.
+            share: Counter;
+    }
+}
+
+/// What one worker has seen of the whole switch.
+#[derive(Zeroable)]
+#[repr(C, align(128))]
+pub struct WorkerCounters {
+    /// The depth of all its queues.
+    pub used_bytes: Counter,
+    /// The most that the whole buffer held after one of this worker's bursts.
+    pub peak_bytes: Counter,
+    /// What its queues hold of the pool or have set aside.
+    pub spent_bytes: Counter,
+    /// Frames that it has put somewhere other than a queue, less those that it has taken from
+    /// there. Only the wrapping sum over all workers means anything, and so for `carried`.
+    pub in_transit: Counter,
+    pub carried: Counter,
+    pub copied: Counter,
+    pub generated: Counter,
+    /// The generation of the last plan that it adopted.
+    pub generation: AtomicU64,
+}
+
+/// All counters of a switch.
+pub struct Counters {
+    pub workers: Box<[WorkerCounters]>,
+    /// By worker, then by port.
+    pub ports: Box<[Box<[PortCounters]>]>,
+    pub queues: Box<[QueueCounters]>,
+    /// By queue. Only the pages that are written take memory.
+    pub delays: Box<[Histogram]>,
+}
+
+impl Counters {
+    pub fn new(workers: usize, ports: usize) -> Self {
+        Self {
+            workers: bytemuck::zeroed_slice_box(workers),
+            ports: (0..workers)
+                .map(|_| bytemuck::zeroed_slice_box(ports))
+                .collect(),
+            queues: bytemuck::zeroed_slice_box(ports * CLASSES),
+            delays: bytemuck::zeroed_slice_box(ports * CLASSES),
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Drives one worker in virtual time, jumping from deadline to deadline.
+
+use crate::packet::QueueId;
+use crate::stats::Stats;
+use crate::{Clock, Frame, Host, Switch, Worker};
+use std::sync::Arc;
+use switch_config::{Bytes, Class, Config, Nanos, PortId};
+
+/// How full a queue is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct QueueLevel {
+    pub depth: Bytes,
+    pub limit: Bytes,
+    /// Dynamic ECN's threshold.
+    pub threshold: Option<Bytes>,
+}
+
+/// A whole switch on one thread. The host is given each frame at the instant when its
+/// transmission starts. At any one instant, what was due goes before what arrives.
+pub struct VirtualSwitch<F> {
+    switch: Switch,
+    worker: Worker<F>,
+    now: Nanos,
+    arriving: Vec<F>,
+}
+
+impl<F: Frame> VirtualSwitch<F> {
+    pub fn new(config: Arc<Config>) -> Self {
+        let owners = vec![0; config.ports.len()];
+        let (switch, mut workers) = Switch::new(config, 1, owners, Clock::Virtual);
+        Self {
+            switch,
+            worker: workers.remove(0),
+            now: Nanos::ZERO,
+            arriving: Vec::with_capacity(1),
+        }
+    }
+
+    /// Delivers a frame at `now`, or at the present if `now` is past.
+    pub fn receive<H: Host<Frame = F>>(
+        &mut self,
+        port: PortId,
+        frame: F,
+        now: Nanos,
+        host: &mut H,
+    ) {
+        self.advance(now, host);
+        self.arriving.push(frame);
+        self.worker
+            .receive(port, &mut self.arriving, self.now, host);
+        self.advance(self.now, host);
+    }
+
+    /// Runs everything that is due up to and at `to`.
+    pub fn advance<H: Host<Frame = F>>(&mut self, to: Nanos, host: &mut H) {
+        let to = to.max(self.now);
+        while let Some(deadline) = self.next_deadline().filter(|&deadline| deadline <= to) {
+            self.now = deadline;
+            self.worker.poll(deadline, host);
+        }
+        self.now = to;
+    }
+
+    /// Runs until the queues are empty, but for frames that would wait for ever on a held port.
+    pub fn drain<H: Host<Frame = F>>(&mut self, host: &mut H) {
+        while let Some(deadline) = self.next_deadline().filter(|_| self.worker.is_draining()) {
+            self.advance(deadline, host);
+        }
+    }
+
+    /// Changes the switch, with effect at once.
+    pub fn control<H: Host<Frame = F>, R>(
+        &mut self,
+        host: &mut H,
+        change: impl FnOnce(&mut Switch) -> R,
+    ) -> R {
+        let result = change(&mut self.switch);
+        self.worker.poll(self.now, host);
+        self.advance(self.now, host);
+        result
+    }
+
+    #[inline]
+    pub fn next_deadline(&self) -> Option<Nanos> {
+        self.worker
+            .next_deadline()
+            .map(|deadline| deadline.max(self.now))
+    }
+
+    pub fn now(&self) -> Nanos {
+        self.now
+    }
+
+    pub fn switch(&self) -> &Switch {
+        &self.switch
+    }
+
+    pub fn stats(&self) -> Stats {
+        self.switch.stats()
+    }
+
+    pub fn queue(&self, port: PortId, class: Class) -> QueueLevel {
+        self.switch.reader().level(QueueId::new(port, class))
+    }
+
+    pub fn buffer_used(&self) -> Bytes {
+        self.switch.reader().used()
+    }
+}

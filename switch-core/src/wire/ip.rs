@@ -1,0 +1,155 @@
+//! The fixed headers of IPv4 and IPv6. Functions take the bytes from the IP header on.
+
+use super::checksum;
+use std::ops::Range;
+use switch_config::Dscp;
+
+pub const V4_HEADER: usize = 20;
+pub const V6_HEADER: usize = 40;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Version {
+    V4,
+    V6,
+}
+
+impl Version {
+    /// Where the source and destination addresses lie, one after the other.
+    #[inline]
+    pub fn addresses(self) -> Range<usize> {
+        match self {
+            Self::V4 => 12..V4_HEADER,
+            Self::V6 => 8..V6_HEADER,
+        }
+    }
+}
+
+/// The DSCP and ECN bits.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tos(pub u8);
+
+impl Tos {
+    #[inline]
+    pub fn dscp(self) -> Dscp {
+        Dscp::from_bits(self.0 >> 2)
+    }
+
+    #[inline]
+    pub fn with_dscp(self, dscp: Dscp) -> Self {
+        Self(dscp.value() << 2 | self.0 & 3)
+    }
+
+    /// Whether the transport understands ECN: ECT(0), ECT(1) or CE.
+    #[inline]
+    pub fn is_ecn_capable(self) -> bool {
+        self.0 & 3 != 0
+    }
+
+    /// Whether marking would change the packet: ECT(0) or ECT(1).
+    #[inline]
+    pub fn is_markable(self) -> bool {
+        matches!(self.0 & 3, 1 | 2)
+    }
+
+    #[inline]
+    pub fn marked(self) -> Self {
+        Self(self.0 | 3)
+    }
+}
+
+/// What every stage needs of an IP header.
+#[derive(Clone, Copy)]
+pub struct Summary {
+    pub tos: Tos,
+    /// The length of the packet, header included, as the header gives it.
+    pub len: usize,
+}
+
+/// Reads a fixed header. `None` if it is not all there or is not of this version.
+#[inline]
+pub fn summary(version: Version, packet: &[u8]) -> Option<Summary> {
+    match version {
+        Version::V4 => {
+            let header = packet.first_chunk::<V4_HEADER>()?;
+            let len = usize::from(u16::from_be_bytes([header[2], header[3]]));
+            (0x45..=0x4f).contains(&header[0]).then_some(Summary {
+                tos: Tos(header[1]),
+                len,
+            })
+        }
+        Version::V6 => {
+            let header = packet.first_chunk::<V6_HEADER>()?;
+            let tos = Tos(header[0] << 4 | header[1] >> 4);
+            let len = V6_HEADER + usize::from(u16::from_be_bytes([header[4], header[5]]));
+            (header[0] >> 4 == 6).then_some(Summary { tos, len })
+        }
+    }
+}
+
+/// The length of the header, with IPv4's options but without IPv6's extensions.
+#[inline]
+pub fn header_len(version: Version, packet: &[u8]) -> usize {
+    match version {
+        Version::V4 => packet
+            .first()
+            .map_or(V4_HEADER, |first| usize::from(first & 15) * 4),
+        Version::V6 => V6_HEADER,
+    }
+}
+
+/// Changes the 16-bit word at `at` of an IPv4 header, and the checksum with it.
+#[inline]
+pub fn set_v4_word(header: &mut [u8; V4_HEADER], at: usize, new: [u8; 2]) {
+    let old = u16::from_be_bytes([header[at], header[at + 1]]);
+    let sum = u16::from_be_bytes([header[10], header[11]]);
+    let sum = checksum::updated(sum, old, u16::from_be_bytes(new));
+    header[at..at + 2].copy_from_slice(&new);
+    header[10..12].copy_from_slice(&sum.to_be_bytes());
+}
+
+#[inline]
+pub fn set_tos(version: Version, packet: &mut [u8], Tos(tos): Tos) {
+    let Some(header) = packet.first_chunk_mut::<V4_HEADER>() else {
+        return;
+    };
+    match version {
+        Version::V4 => set_v4_word(header, 0, [header[0], tos]),
+        Version::V6 => {
+            header[0] = header[0] & 0xf0 | tos >> 4;
+            header[1] = header[1] & 0x0f | tos << 4;
+        }
+    }
+}
+
+/// Sets the length of the packet, header included.
+pub fn set_len(version: Version, packet: &mut [u8], len: usize) {
+    let Some(header) = packet.first_chunk_mut::<V4_HEADER>() else {
+        return;
+    };
+    match version {
+        Version::V4 => set_v4_word(header, 2, (len as u16).to_be_bytes()),
+        Version::V6 => {
+            header[4..6].copy_from_slice(&(len.saturating_sub(V6_HEADER) as u16).to_be_bytes());
+        }
+    }
+}
+
+/// Whether both addresses name one host each, so that a reply goes to one host and comes from one.
+pub fn is_between_hosts(version: Version, packet: &[u8]) -> bool {
+    let Some(addresses) = packet.get(version.addresses()) else {
+        return false;
+    };
+    addresses
+        .chunks(addresses.len() / 2)
+        .all(|address| match version {
+            Version::V4 => !matches!(address[0], 0 | 127 | 224..),
+            Version::V6 => address[0] != 0xff && address[..15] != [0; 15],
+        })
+}
+
+/// Exchanges source and destination, which changes no checksum.
+pub fn swap_addresses(version: Version, packet: &mut [u8]) {
+    if let Some(addresses) = packet.get_mut(version.addresses()) {
+        addresses.rotate_left(addresses.len() / 2);
+    }
+}

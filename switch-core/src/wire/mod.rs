@@ -1,0 +1,25 @@
+//! Header layouts, one a file. A view checks its length once and then cannot panic.
+
+pub mod checksum;
+pub mod csig;
+pub mod ethernet;
+pub mod ip;
+pub mod pause;
+pub mod transport;
+
+/// The `N` bytes at `at`, if they are all there.
+#[inline]
+pub fn array<const N: usize>(bytes: &[u8], at: usize) -> Option<&[u8; N]> {
+    bytes.get(at..)?.first_chunk()
+}
+
+#[inline]
+pub fn array_mut<const N: usize>(bytes: &mut [u8], at: usize) -> Option<&mut [u8; N]> {
+    bytes.get_mut(at..)?.first_chunk_mut()
+}
+
+/// The big-endian 16 bits at `at`.
+#[inline]
+pub fn be16(bytes: &[u8], at: usize) -> Option<u16> {
+    array(bytes, at).copied().map(u16::from_be_bytes)
+}

@@ -1,0 +1,220 @@
+//! The signal update function on CSIG tags.
+
+use crate::support::*;
+
+const WIDE_MAX: u32 = 0xf_ffff;
+const IBCS: &str = "[profiles.default];[ibcs];window = '1ms'";
+const TRANSIT: &str = "ibcs = 'transit'";
+const LOCATED: &str = "speed = '1Gbps';locator = 9";
+
+/// The tags of a frame that crosses an idle switch after the first window.
+fn crossed(settings: &str, ports: &[&str], frame: Udp) -> Vec<u8> {
+    let mut bench = Bench::new(settings, ports);
+    bench.wait(10 * MS);
+    bench.send(&frame);
+    let sent = bench.output(1).remove(0);
+    assert_eq!(
+        sent.bytes[sent.l3()..],
+        frame.build()[14 + frame.tags.len()..]
+    );
+    sent.tags().to_vec()
+}
+
+fn in_transit(tag: &[u8]) -> Vec<u8> {
+    crossed(IBCS, &[TRANSIT, LOCATED], udp(0, 1).tag(tag))
+}
+
+#[test]
+fn an_uninitialised_field_takes_the_local_value_and_the_locator() {
+    // 1 Gb/s in steps of 8 Mb/s, all of the link in parts per million, no delay, no queue.
+    for (kind, uninitialised, local) in [
+        (0, WIDE_MAX, 125),
+        (1, WIDE_MAX, 1_000_000),
+        (2, 0, 0),
+        (3, 0, 0),
+    ] {
+        assert_eq!(
+            in_transit(&wide_tag(kind, uninitialised, 0, false)),
+            wide_tag(kind, local, 9, false)
+        );
+    }
+}
+
+#[test]
+fn only_a_strictly_worse_local_value_changes_any_byte() {
+    assert_eq!(
+        in_transit(&wide_tag(0, 126, 5, false)),
+        wide_tag(0, 125, 9, false)
+    );
+    for kept in [
+        wide_tag(0, 125, 5, false),
+        wide_tag(0, 124, 5, false),
+        wide_tag(2, 1, 5, false),
+        compact_tag(3, 1, 5, false),
+    ] {
+        assert_eq!(in_transit(&kept), kept);
+    }
+}
+
+#[test]
+fn reserved_bits_survive_an_update() {
+    let reserved = |mut tag: Vec<u8>| {
+        tag[7] = 0xa5;
+        tag
+    };
+    assert_eq!(
+        in_transit(&reserved(wide_tag(0, 500, 5, false))),
+        reserved(wide_tag(0, 125, 9, false))
+    );
+}
+
+#[test]
+fn a_frozen_tag_an_unknown_type_and_an_unknown_tpid_pass_untouched() {
+    for tag in [wide_tag(0, 500, 5, true), compact_tag(0, 31, 5, true)] {
+        assert_eq!(in_transit(&tag), tag);
+    }
+    for tag in [wide_tag(4, 500, 5, false), compact_tag(7, 3, 5, true)] {
+        assert_eq!(crossed(IBCS, &["", LOCATED], udp(0, 1).tag(&tag)), tag);
+    }
+    let tag = wide_tag(0, 500, 5, false);
+    for settings in ["", "[ibcs.csig];wide_tpid = 0x9999"] {
+        assert_eq!(crossed(settings, &["", LOCATED], udp(0, 1).tag(&tag)), tag);
+    }
+}
+
+#[test]
+fn an_untrusted_port_resets_value_locator_and_d() {
+    for role in ["ibcs = 'edge'", "ibcs = 'external'", ""] {
+        let spoofed = udp(0, 1).tag(wide_tag(0, 1, 77, true));
+        assert_eq!(
+            crossed(IBCS, &[role, LOCATED], spoofed.clone()),
+            wide_tag(0, 125, 9, false)
+        );
+        assert_eq!(
+            crossed(IBCS, &[role, ""], spoofed),
+            wide_tag(0, WIDE_MAX, 0, false)
+        );
+        assert_eq!(
+            crossed(
+                IBCS,
+                &[role, ""],
+                udp(0, 1).tag(compact_tag(3, 30, 7, true))
+            ),
+            compact_tag(3, 0, 0, false)
+        );
+    }
+}
+
+#[test]
+fn an_external_port_strips_the_tag_and_keeps_the_vlan() {
+    for tag in [wide_tag(0, 1, 77, true), compact_tag(6, 1, 7, false)] {
+        let frame = udp(0, 1).vlan(5, 3).tag(tag);
+        assert_eq!(
+            crossed(IBCS, &[TRANSIT, "ibcs = 'external'"], frame),
+            udp(0, 1).vlan(5, 3).tags
+        );
+    }
+}
+
+#[test]
+fn without_a_local_value_the_packet_goes_on_unchanged() {
+    for (egress, wait) in [(LOCATED, MS - 1), ("", 10 * MS)] {
+        let mut bench = Bench::new(IBCS, &[TRANSIT, egress]);
+        bench.wait(wait);
+        let frame = udp(0, 1).tag(wide_tag(0, WIDE_MAX, 0, false));
+        bench.send(&frame);
+        assert_eq!(bench.output(1)[0].bytes, frame.build());
+        assert_eq!(bench.stats().ports[1].signals.unknown, 1);
+    }
+}
+
+#[test]
+fn in_the_ietf_dialect_the_d_bit_is_the_locators_lowest() {
+    let ietf = format!("{IBCS};[ibcs.csig];dialect = 'ietf'");
+    let frame = udp(0, 1).tag(wide_tag(0, 500, 5, true));
+    assert_eq!(
+        crossed(&ietf, &[TRANSIT, LOCATED], frame),
+        wide_tag(0, 125, 9 >> 1, true)
+    );
+}
+
+#[test]
+fn a_compact_tag_holds_the_bucket_that_the_value_falls_in() {
+    let buckets: Vec<_> = (0..32)
+        .map(|bucket| format!("'{}Mbps'", bucket * 100))
+        .collect();
+    let settings = format!(
+        "{IBCS};[ibcs.csig.buckets];bandwidth = [{}]",
+        buckets.join(",")
+    );
+    for (speed, bucket) in [("999Mbps", 9), ("1Gbps", 10), ("40Gbps", 31)] {
+        let egress = format!("speed = '{speed}';locator = 63");
+        let frame = udp(0, 1).vlan(5, 0).tag(compact_tag(0, 31, 0, false));
+        assert_eq!(
+            crossed(&settings, &[TRANSIT, &egress], frame)[4..],
+            compact_tag(0, bucket, 63, false)
+        );
+    }
+}
+
+/// S of every frame that left once the averages had settled.
+fn signals(settings: &str, kind: u8, standing: u16, gap: u64) -> Vec<u32> {
+    let mut bench = Bench::new(settings, &["", GIGABIT]);
+    let frame = udp(0, 1).tag(wide_tag(kind, 0, 0, false));
+    bench.burst(&frame, standing);
+    bench.stream(&[frame], gap, 1000);
+    let settled = bench.sent(1).iter().filter(|frame| frame.time > 3 * MS);
+    let signals: Vec<_> = settled
+        .map(|frame| u32::from(frame.word(16) & 0xfff) << 8 | u32::from(frame.bytes[18]))
+        .collect();
+    assert!(signals.len() > 500);
+    signals
+}
+
+#[test]
+fn available_bandwidth_is_the_speed_less_the_rate_on_the_wire() {
+    signals(IBCS, 0, 0, 4 * SLOT)
+        .iter()
+        .for_each(|&signal| assert_near(signal, 93.5, 0.5));
+    signals(IBCS, 1, 0, 4 * SLOT)
+        .iter()
+        .for_each(|&signal| assert_near(signal, 750_000.0, 7000.0));
+    assert!(signals(IBCS, 1, 10, SLOT).iter().all(|&signal| signal == 0));
+}
+
+#[test]
+fn a_frame_that_is_longer_than_the_window_fills_every_window_that_it_spans() {
+    let signals = signals("[profiles.default];[ibcs];window = '1us'", 1, 10, SLOT);
+    assert!(signals.iter().all(|&signal| signal == 0));
+}
+
+#[test]
+fn delay_and_drain_time_are_those_of_the_standing_queue() {
+    signals(IBCS, 2, 50, SLOT)
+        .iter()
+        .for_each(|&signal| assert_eq!(u64::from(signal), 50 * SLOT / 128));
+    signals(IBCS, 3, 50, SLOT)
+        .iter()
+        .for_each(|&signal| assert_eq!(signal, 50 * 1024 * 8 / 128));
+}
+
+#[test]
+fn a_micro_burst_shows_only_in_the_per_packet_delay_and_s_is_clamped() {
+    for (keys, expected) in [
+        ("", 0),
+        ("per_packet_delay = true", 9 * SLOT as u32 / 128),
+        (
+            "per_packet_delay = true;[ibcs.csig];delay_step = '1ns'",
+            WIDE_MAX,
+        ),
+    ] {
+        let mut bench = Bench::new(&format!("{IBCS};{keys}"), &["", GIGABIT]);
+        bench.stream(&[udp(0, 1)], 100 * US, 20);
+        bench.burst(&udp(0, 1), if expected == WIDE_MAX { 200 } else { 9 });
+        bench.send(&udp(0, 1).tag(wide_tag(2, 0, 0, false)));
+        assert_eq!(
+            bench.output(1).last().unwrap().tags(),
+            wide_tag(2, expected, 0, false)
+        );
+    }
+}
