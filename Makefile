@@ -1,0 +1,35 @@
+# Each target installs the Debian packages that it lacks; see scripts/setup.sh.
+
+export PATH := $(PATH):$(HOME)/.cargo/bin:/usr/sbin:/sbin
+
+VENV := target/venv
+sources = $(shell find . \( -name target -o -name .git \) -prune -o -type f \( $(1) \) -print)
+SHELL_SCRIPTS = .ci/run $(call sources,-name '*.sh')
+PYTHON = $(call sources,-name '*.py')
+TYPED_PYTHON = $(call sources,-name '*.py' ! -path '*/tests/*' ! -name 'test_*')
+
+.PHONY: build
+build:
+	@scripts/setup.sh build
+	cargo build --release --locked
+
+.PHONY: test
+test: lint
+	cargo test --workspace --locked
+
+.PHONY: lint
+lint: test-packages $(VENV)/ready
+	cargo fmt --all --check
+	cargo clippy --workspace --all-targets --locked -- -D warnings
+	shellcheck --external-sources $(SHELL_SCRIPTS)
+	$(if $(PYTHON),$(VENV)/bin/ruff check $(PYTHON))
+	$(if $(TYPED_PYTHON),$(VENV)/bin/mypy --strict $(TYPED_PYTHON))
+
+.PHONY: test-packages
+test-packages:
+	@scripts/setup.sh build test
+
+$(VENV)/ready: scripts/lint-requirements.txt | test-packages
+	python3 -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	touch $@
