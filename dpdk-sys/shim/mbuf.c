@@ -57,11 +57,6 @@ struct rte_mempool *cs_pool_create_in(const char *name, unsigned count, unsigned
 	return pool;
 }
 
-void cs_pool_flush_cache(struct rte_mempool *pool)
-{
-	rte_mempool_cache_flush(NULL, pool);
-}
-
 struct cs_mbuf *cs_mbuf_alloc(struct rte_mempool *pool)
 {
 	return (struct cs_mbuf *)rte_pktmbuf_alloc(pool);

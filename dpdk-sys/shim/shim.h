@@ -56,9 +56,6 @@ struct rte_mempool *cs_pool_create(const char *name, unsigned count, unsigned ca
 struct rte_mempool *cs_pool_create_in(const char *name, unsigned count, unsigned cache,
 				      uint16_t room, void *memory, size_t len);
 
-/* Returns the mbufs in the calling thread's cache to the pool. */
-void cs_pool_flush_cache(struct rte_mempool *pool);
-
 struct cs_mbuf *cs_mbuf_alloc(struct rte_mempool *pool);
 void cs_mbuf_free(struct cs_mbuf *mbuf);
 

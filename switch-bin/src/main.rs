@@ -1,9 +1,14 @@
 //! The `cellswitch` program.
 
 mod commands;
+mod dataplane;
+mod device;
+mod dpdk;
 mod failure;
 mod files;
+mod logging;
 mod metrics;
+mod os;
 mod render;
 mod sockets;
 mod top;

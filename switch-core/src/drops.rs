@@ -54,4 +54,5 @@ reasons! {
     TxRefused "tx_refused" "The device refused the frame for good.",
     TxStalled "tx_stalled" "The device took nothing for too long.",
     AclDeny "acl_deny" "An access rule denied the packet.",
+    RxError "rx_error" "The device received the frame damaged, or too long for its own MTU.",
 }

@@ -1,0 +1,201 @@
+//! Brings a dataplane up: checks all that can be checked, starts DPDK, opens devices, starts threads.
+
+use super::clock::{Clock, Reading};
+use super::cpus::{self, Cpus};
+use super::crew::Crew;
+use super::doorbell::Doorbell;
+use super::eal_args::EalArgs;
+use super::engine::Engine;
+use super::host::WorkerHost;
+use super::memory::Memory;
+use super::placement::{Wish, place};
+use super::stats::Seat;
+use super::supervisor::{Supervisor, Watched};
+use super::worker::Worker;
+use super::{Dataplane, Shared};
+use crate::device::{self, Needs};
+use crate::dpdk::{Eal, Pool};
+use crate::watch::Collector;
+use anyhow::Context;
+use std::sync::{Arc, Mutex, mpsc};
+use std::thread::JoinHandle;
+use switch_config::{Config, PortId};
+use switch_core::Switch;
+
+impl Dataplane {
+    /// Starts forwarding. This can be done once in a process. It moves the calling thread off the
+    /// workers' CPUs, if there are others.
+    pub fn start(config: Arc<Config>, collector: &mut Collector) -> anyhow::Result<Self> {
+        let calibration = Reading::take();
+        let cpus = Cpus::of_this_thread();
+        let cores = cpus.for_workers(&config.dataplane.cores)?;
+        let nodes: Vec<_> = cores.iter().map(|&core| cpus::numa_node(core)).collect();
+        let plans = device::plan(&config, cores.len())?;
+        let needs: Vec<_> = plans.iter().map(|plan| plan.needs.clone()).collect();
+        let pollers = place(&wishes(&config, &needs), &nodes);
+        let (eal, pools) = start_dpdk(&config, &needs, cores[0], &nodes)?;
+
+        let crew = Arc::new(Crew::new(cores.len())?);
+        eal.guard_unmapping(crew.clone());
+        let owners: Vec<_> = pollers.iter().map(|pollers| pollers[0]).collect();
+        let seats = seats(&config, &owners, &cores, &pools);
+        let (switch, engines) = Switch::new(
+            config.clone(),
+            cores.len(),
+            owners,
+            switch_core::Clock::Real,
+        );
+        cpus.keep_away_from(&cores);
+        let clock = Clock::start(calibration);
+
+        // Declared first, so that on an error the queues are dropped before their devices.
+        let mut watched = Vec::new();
+        let new_worker = |(id, engine)| Worker {
+            id,
+            engine,
+            host: WorkerHost {
+                pool: pools[id],
+                senders: config.ports.iter().map(|_| None).collect(),
+                probe: collector.probe(),
+                crew: crew.clone(),
+                sent: 0,
+            },
+            receivers: Vec::new(),
+            clock,
+            idle: config.dataplane.idle,
+        };
+        let mut workers: Vec<_> = engines.into_iter().enumerate().map(new_worker).collect();
+        for (index, (plan, pollers)) in plans.into_iter().zip(&pollers).enumerate() {
+            let (port, owner) = (PortId(index as u8), pollers[0]);
+            let device = plan.open(eal, pollers.iter().map(|&worker| pools[worker]).collect())?;
+            for (queue, &worker) in device.receivers.into_iter().zip(pollers) {
+                workers[worker].receivers.push((port, queue));
+            }
+            workers[owner].host.senders[index] = Some(device.sender);
+            watched.push(Watched::new(
+                port,
+                &config.ports[index].name,
+                owner,
+                device.monitor,
+            ));
+        }
+
+        let (engine, seats) = (Mutex::new(Engine::new(switch)), Mutex::new(seats));
+        let shared = Arc::new(Shared {
+            engine,
+            seats,
+            crew,
+            clock,
+        });
+        Self::launch(shared, watched, workers.into_iter().zip(cores), eal)
+    }
+
+    fn launch(
+        shared: Arc<Shared>,
+        watched: Vec<Watched>,
+        workers: impl Iterator<Item = (Worker, usize)>,
+        eal: Eal,
+    ) -> anyhow::Result<Self> {
+        let supervisor = Supervisor::new(shared.clone(), watched).context("cannot watch links")?;
+        let stop = Arc::new(Doorbell::new()?);
+        let bell = stop.clone();
+        let supervisor = spawn("supervisor".into(), move || supervisor.run(&bell))?;
+        let mut dataplane = Self {
+            shared,
+            workers: Vec::new(),
+            supervisor: Some((supervisor, stop)),
+        };
+        for (worker, core) in workers {
+            dataplane.workers.push(spawn_worker(worker, core, eal)?);
+        }
+        dataplane.settle();
+        Ok(dataplane)
+    }
+}
+
+fn wishes(config: &Config, needs: &[Needs]) -> Vec<Wish> {
+    let ports = config.ports.iter().zip(needs);
+    let wishes = ports.map(|(port, needs)| Wish {
+        worker: port.device.as_ref().and_then(|device| device.worker),
+        numa_node: needs.numa_node,
+        rx_queues: needs.rx_queues,
+    });
+    wishes.collect()
+}
+
+/// Leaves the thread on `core`, so that memory which it touches is near the first worker.
+fn start_dpdk(
+    config: &Config,
+    needs: &[Needs],
+    core: usize,
+    nodes: &[Option<u32>],
+) -> anyhow::Result<(Eal, Vec<Pool>)> {
+    let memory = Memory::plan(config, needs, nodes)?;
+    let arguments = EalArgs {
+        core,
+        mebibytes: memory.eal_mebibytes(),
+        pci: needs
+            .iter()
+            .filter_map(|needs| needs.pci.as_deref())
+            .collect(),
+        users: &config.dataplane.eal_args,
+    };
+    let eal = Eal::start(&arguments.build()?).context(match arguments.users {
+        [] => "DPDK did not start",
+        _ => "DPDK did not start; check dataplane.eal_args",
+    })?;
+    Ok((eal, memory.allocate(eal, nodes)?))
+}
+
+fn seats(config: &Config, owners: &[usize], cores: &[usize], pools: &[Pool]) -> Vec<Seat> {
+    let seat = |worker: usize| {
+        let owned = config
+            .ports
+            .iter()
+            .zip(owners)
+            .filter(|&(_, &owner)| owner == worker);
+        Seat {
+            core: cores[worker],
+            ports: owned.map(|(port, _)| port.name.clone()).collect(),
+            pool: pools[worker],
+            cleared: Default::default(),
+        }
+    };
+    (0..cores.len()).map(seat).collect()
+}
+
+fn spawn_worker(worker: Worker, core: usize, eal: Eal) -> anyhow::Result<JoinHandle<()>> {
+    let (report, seated) = mpsc::channel();
+    let thread = spawn(format!("worker{}", worker.id), move || {
+        let registration = match cpus::pin(core) {
+            true => eal
+                .register_thread()
+                .context("DPDK has no room for another worker; name fewer cores"),
+            false => Err(anyhow::anyhow!("this process may no longer use CPU {core}")),
+        };
+        let (registration, outcome) = match registration {
+            Ok(registration) => (Some(registration), Ok(())),
+            Err(error) => (None, Err(error)),
+        };
+        if report.send(outcome).is_ok() && registration.is_some() {
+            worker.run();
+        }
+    })?;
+    seated.recv()??;
+    Ok(thread)
+}
+
+/// Starts a thread that the switch cannot do without: if it panics, the process ends.
+pub fn spawn<T: Send + 'static>(
+    name: String,
+    body: impl FnOnce() -> T + Send + 'static,
+) -> anyhow::Result<JoinHandle<T>> {
+    let guarded = || {
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(body))
+            .unwrap_or_else(|_| std::process::abort())
+    };
+    std::thread::Builder::new()
+        .name(name)
+        .spawn(guarded)
+        .context("cannot start a thread")
+}

@@ -1,0 +1,96 @@
+//! A worker's loop: take a burst from each receive queue, and run it to completion.
+
+use super::clock::Clock;
+use super::crew::Desk;
+use super::host::WorkerHost;
+use super::idle::Sleeper;
+use super::stats::Work;
+use crate::device::Receiver;
+use crate::dpdk::Mbuf;
+use switch_config::{Idle, Nanos, PortId};
+use switch_core::BURST;
+
+pub struct Worker {
+    pub id: usize,
+    pub engine: switch_core::Worker<Mbuf>,
+    pub host: WorkerHost,
+    pub receivers: Vec<(PortId, Box<dyn Receiver>)>,
+    pub clock: Clock,
+    pub idle: Idle,
+}
+
+impl Worker {
+    /// Runs on a pinned and registered thread until the crew is stopped.
+    pub fn run(mut self) {
+        let crew = self.host.crew.clone();
+        let desk = &crew.desks[self.id];
+        let mut sleeper = (self.idle == Idle::Sleep).then(|| Sleeper::new(self.receivers.len()));
+        let (mut burst, mut work) = (Vec::with_capacity(BURST), Work::default());
+
+        desk.go_on_duty();
+        // The ports' states must be taken before the first frame is.
+        let mut now = self.clock.now();
+        self.poll(now);
+        while !crew.is_stopping() {
+            let start = now;
+            let worked = self.receive_bursts(&mut now, &mut burst, &mut work) || self.poll(now);
+            self.count_losses(desk);
+            desk.end_round();
+            self.clock.advance(&mut now);
+            if worked {
+                work.busy = work.busy + (now - start);
+                work.sent = self.host.sent;
+                desk.tally.publish(&work);
+            }
+            match &mut sleeper {
+                Some(sleeper) if worked => sleeper.worked(now, &desk.doorbell),
+                Some(sleeper) => {
+                    let fds = self.receivers.iter().map(|(_, queue)| queue.fd());
+                    sleeper.rest(now, self.engine.next_deadline(), &desk.doorbell, fds);
+                    self.clock.advance(&mut now);
+                }
+                None => {}
+            }
+        }
+        desk.go_off_duty();
+    }
+
+    /// Visits each queue once, and returns whether any had frames. Transmitting after each burst
+    /// keeps a queue from forming at a port that is fast enough for its traffic.
+    #[inline]
+    fn receive_bursts(&mut self, now: &mut Nanos, burst: &mut Vec<Mbuf>, work: &mut Work) -> bool {
+        let bursts = work.bursts;
+        for index in 0..self.receivers.len() {
+            let (port, queue) = &mut self.receivers[index];
+            let (port, engine) = (*port, &mut self.engine);
+            queue.receive(burst, &mut |reason, frames| {
+                engine.count_lost(port, reason, frames)
+            });
+            if !burst.is_empty() {
+                work.bursts += 1;
+                work.received += burst.len() as u64;
+                self.clock.advance(now);
+                self.host.probe.received(port, burst, *now);
+                engine.receive(port, burst, *now, &mut self.host);
+                self.clock.advance(now);
+                self.poll(*now);
+            }
+        }
+        work.bursts != bursts
+    }
+
+    /// Keeps the engine's large `poll` in one copy.
+    #[inline(never)]
+    fn poll(&mut self, now: Nanos) -> bool {
+        self.engine.poll(now, &mut self.host)
+    }
+
+    #[inline]
+    fn count_losses(&mut self, desk: &Desk) {
+        while !desk.losses.is_empty() {
+            if let Some((port, reason, frames)) = desk.losses.pop() {
+                self.engine.count_lost(port, reason, frames);
+            }
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! The queues and memory that each of DPDK's drivers needs.
+
+use super::devargs::{Devargs, Driver};
+use super::{RX_DESCRIPTORS, TAP_DESCRIPTORS, preflight};
+use crate::device::Needs;
+use anyhow::Context;
+use pcap_file::pcap::PcapReader;
+use std::fs::File;
+
+const PCAP_SOURCES: &[&str] = &["iface", "rx_iface", "rx_iface_in", "rx_pcap"];
+/// Some drivers insist on this much room, and NICs use whole kilobytes of it.
+const USUAL_ROOM: usize = 2048;
+const NIC_ROOM_STEP: usize = 1024;
+const XDP_HEADROOM: usize = 256;
+/// An af_xdp queue's fill, RX, TX and completion rings.
+const XDP_MBUFS: usize = 5 * 2048;
+
+/// The RX queues to open. Some drivers fix their number, and lose the frames of any left unpolled.
+pub fn rx_queues(devargs: &Devargs, asked: Option<u16>, workers: usize) -> u16 {
+    let from_arguments = match devargs.driver {
+        Driver::AfPacket => devargs.number("qpairs"),
+        Driver::AfXdp => devargs.number("queue_count"),
+        Driver::Vhost => devargs.number("queues"),
+        Driver::Pcap => Some(devargs.all(PCAP_SOURCES).count() as u16),
+        _ => None,
+    };
+    let default = if devargs.driver == Driver::Pci {
+        workers as u16
+    } else {
+        1
+    };
+    from_arguments.or(asked).unwrap_or(default).max(1)
+}
+
+/// `longest` is the longest frame that the port accepts.
+pub fn of(devargs: &Devargs, rx_queues: usize, longest: usize) -> anyhow::Result<Needs> {
+    let is_pci = devargs.driver == Driver::Pci;
+    let mut needs = Needs {
+        rx_queues,
+        room: USUAL_ROOM,
+        pci: is_pci.then(|| devargs.text.clone()),
+        numa_node: preflight::numa_node(devargs.name()).filter(|_| is_pci),
+        ..Needs::default()
+    };
+    let at_least = |key| USUAL_ROOM.max(devargs.number(key).unwrap_or(0).into());
+    match devargs.driver {
+        Driver::AfPacket => needs.room = at_least("framesz"),
+        Driver::Null => needs.room = at_least("size"),
+        Driver::AfXdp => {
+            needs.mbufs = rx_queues * XDP_MBUFS;
+            needs.room = USUAL_ROOM.max(longest + XDP_HEADROOM);
+        }
+        Driver::Memif if devargs.get("zero-copy") == Some("yes") => {
+            let slots = 1 << devargs.number("rsize").unwrap_or(10).min(14);
+            needs.mbufs = rx_queues * 2 * slots;
+            needs.eal_memory = true;
+        }
+        Driver::Memif | Driver::Vhost => {}
+        Driver::Pcap => needs.mbufs = looped_frames(devargs)?,
+        Driver::Ring => needs.mbufs = RX_DESCRIPTORS.into(),
+        Driver::Tap => needs.mbufs = rx_queues * usize::from(TAP_DESCRIPTORS),
+        Driver::Pci | Driver::Other => {
+            // A driver may lengthen its rings, and an idle one keeps what it has sent.
+            needs.mbufs = (rx_queues + 1) * 2 * usize::from(RX_DESCRIPTORS);
+            // The extra is for the FCS and two tags, which drivers add to the MTU.
+            needs.room = USUAL_ROOM.max((longest + 12).next_multiple_of(NIC_ROOM_STEP));
+            needs.eal_memory = true;
+        }
+    }
+    Ok(needs)
+}
+
+/// With `infinite_rx`, the driver keeps every frame of its files in an mbuf.
+fn looped_frames(devargs: &Devargs) -> anyhow::Result<usize> {
+    let mut frames = 0;
+    for path in devargs.all(&["rx_pcap"]) {
+        let file = File::open(path).with_context(|| format!("cannot read {path}"))?;
+        if devargs.number("infinite_rx") == Some(1) {
+            frames += most_frames(file)?;
+        }
+    }
+    Ok(frames)
+}
+
+/// The frames in a pcap file, or a bound on those in a file of another format.
+fn most_frames(file: File) -> std::io::Result<usize> {
+    const SHORTEST_PCAPNG_RECORD: usize = 48;
+    let bound = file.metadata()?.len() as usize / SHORTEST_PCAPNG_RECORD;
+    let Ok(mut reader) = PcapReader::new(file) else {
+        return Ok(bound);
+    };
+    Ok(std::iter::from_fn(|| reader.next_raw_packet()?.ok().map(drop)).count())
+}
