@@ -1,0 +1,10 @@
+//! The built program, forwarding real traffic between Linux hosts in network namespaces.
+
+mod af_packet;
+mod faults;
+mod lab;
+mod offloads;
+mod peers;
+mod startup;
+mod tap;
+mod tcp;

@@ -1,0 +1,171 @@
+//! What the kernel leaves to the hardware, the switch finishes. Linux and tshark are the judges.
+
+use crate::lab::{Host, lab, number, port, veth_ports};
+use crate::tcp::transfer;
+use nix::sys::socket::{setsockopt, sockopt::UdpGsoSegment};
+use nix::{setsockopt_impl, sockopt_impl};
+use std::net::{IpAddr, SocketAddr};
+
+sockopt_impl!(
+    OffloadHeader,
+    SetOnly,
+    libc::SOL_PACKET,
+    libc::PACKET_VNET_HDR,
+    bool
+);
+
+/// What tshark says of a checksum that is right.
+const GOOD: &str = "1";
+
+#[test]
+fn tcp_segments_have_consecutive_ids_and_sequence_numbers_and_good_checksums() {
+    let lab = lab!();
+    let (h1, h2) = (lab.host(1), lab.host(2));
+    let _switch = lab.switch(&veth_ports(2));
+    let mut whole = lab.capture("veth1", 1, "tcp and greater 3000");
+    // The first window, which is too small to be lost or sent again.
+    let mut cut = h2.capture("eth0", 10, "tcp and greater 1000");
+
+    transfer(&h1, &h2, &h2.v4, 1 << 20);
+
+    let segments_in_first = whole.frames()[0].len() / 1448;
+    let fields = [
+        "ip.id",
+        "tcp.seq",
+        "tcp.flags.push",
+        "ip.checksum.status",
+        "tcp.checksum.status",
+        "frame.len",
+    ];
+    let rows = cut.fields(&fields);
+    let first_id = u16::from_str_radix(&rows[0][0][2..], 16).unwrap();
+    for (index, row) in rows.iter().enumerate().take(segments_in_first) {
+        assert_eq!(
+            row[0],
+            format!("{:#06x}", first_id.wrapping_add(index as u16))
+        );
+        assert_eq!(row[1], (1 + index * 1448).to_string());
+        assert_eq!(
+            ["1", "True"].contains(&&*row[2]),
+            index + 1 == segments_in_first,
+            "PSH"
+        );
+        assert_eq!(row[3..], [GOOD, GOOD, "1514"]);
+    }
+}
+
+#[test]
+fn one_udp_send_becomes_its_datagrams_even_when_they_outnumber_a_burst() {
+    let lab = lab!();
+    let (h1, h2) = (lab.host(1), lab.host(2));
+    let _switch = lab.switch(&veth_ports(2));
+    let payload: Vec<u8> = (0..=250).cycle().take(63 * 101 + 7).collect();
+
+    for (address, kind) in [
+        (&h2.v4, "AF_INET, SOCK_DGRAM"),
+        (&h2.v6, "AF_INET6, SOCK_DGRAM"),
+    ] {
+        h1.reach(address);
+        let (sender, receiver) = (h1.socket(kind), std::net::UdpSocket::from(h2.socket(kind)));
+        let address = SocketAddr::new(address.parse::<IpAddr>().unwrap(), 7000).into();
+        socket2::SockRef::from(&receiver).bind(&address).unwrap();
+        setsockopt(&sender, UdpGsoSegment, &101).unwrap();
+
+        // The second is short enough to lie in the ring itself.
+        for payload in [&payload[..], &payload[..300]] {
+            sender.send_to(payload, &address).unwrap();
+            for expected in payload.chunks(101) {
+                let mut datagram = [0; 200];
+                let len = receiver.recv(&mut datagram).unwrap();
+                assert_eq!(&datagram[..len], expected);
+            }
+        }
+    }
+}
+
+/// Gives `host` the addresses of host `number` in a VXLAN tunnel to `remote`.
+fn tunnel(host: &Host, number: u8, remote: &str, options: &str) -> bool {
+    let script = format!(
+        "ip link add vx type vxlan id 7 dstport 4789 dev eth0 remote {remote} {options}
+         ip address add 198.19.0.{number}/24 dev vx; ip address add 2001:db8:1::{number}/64 dev vx nodad
+         ip link set vx up"
+    );
+    host.try_sh(&script).status.success()
+}
+
+#[test]
+fn tcp_crosses_inside_vxlan_with_and_without_outer_checksums() {
+    for (over_v6, options) in [(false, "noudpcsum"), (false, "udpcsum"), (true, "")] {
+        let lab = lab!();
+        let (h1, h2) = (lab.host(1), lab.host(2));
+        let address = |host: &Host| {
+            if over_v6 {
+                host.v6.clone()
+            } else {
+                host.v4.clone()
+            }
+        };
+        if !(tunnel(&h1, 1, &address(&h2), options) && tunnel(&h2, 2, &address(&h1), options)) {
+            return crate::lab::skip("this kernel has no VXLAN");
+        }
+        let switch = lab.switch(&veth_ports(2));
+        let mut whole = lab.capture("veth1", 1, "udp and greater 3000");
+
+        transfer(&h1, &h2, "198.19.0.2", 1 << 20);
+        transfer(&h1, &h2, "2001:db8:1::2", 1 << 20);
+
+        assert!(whole.frames()[0].len() > 3000);
+        assert_eq!(number(&switch.port("h1"), "/drops/bad_offload"), 0);
+        assert!(!h2.sh("nstat -as").contains("CsumErrors"));
+    }
+}
+
+#[test]
+fn an_offload_that_cannot_be_finished_is_dropped_by_name_and_the_logged_command_cures_it() {
+    let lab = lab!();
+    let (h1, h2) = (lab.host(1), lab.host(2));
+    let switch = lab.switch(&veth_ports(2));
+    // Unsegmented TCP inside GRE, as its offload header and the frame itself.
+    let header = [1, 1, 78, 0, 100, 0, 58, 0, 16, 0];
+    let ethernet = [2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1, 8, 0];
+    let ip = |len: u8, protocol| {
+        [
+            0x45, 0, 1, len, 0, 0, 0, 0, 64, protocol, 0, 0, 198, 18, 0, 1, 198, 18, 0, 2,
+        ]
+    };
+    let frame = [
+        &header[..],
+        &ethernet,
+        &ip(108, 47),
+        &[0, 0, 8, 0],
+        &ip(84, 6),
+        &[0x50; 320],
+    ]
+    .concat();
+
+    let socket = h1.packet_socket("eth0");
+    setsockopt(&socket, OffloadHeader, &true).unwrap();
+    socket.send(&frame).unwrap();
+
+    switch.wait_for_count("h1", "/drops/bad_offload", 1);
+    let cure = "ip netns exec h1 ethtool -K eth0 tx off tso off gso off";
+    switch.wait_for_log(cure);
+    lab.sh(cure);
+    transfer(&h1, &h2, &h2.v4, 1 << 20);
+}
+
+#[test]
+fn dpdks_own_af_packet_driver_carries_tcp_after_the_logged_commands() {
+    let lab = lab!();
+    let (h1, h2) = (lab.host(1), lab.host(2));
+    let ports =
+        port("h1", "net_af_packet0,iface=veth1") + &port("h2", "net_af_packet1,iface=veth2");
+    let switch = lab.switch(&ports);
+
+    let log = switch.log();
+    let commands: Vec<_> = log.split('`').skip(1).step_by(2).collect();
+    assert_eq!(commands.len(), 2, "{log}");
+    lab.sh(&commands.join("\n"));
+
+    transfer(&h1, &h2, &h2.v4, 1 << 20);
+}
