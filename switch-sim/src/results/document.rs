@@ -1,0 +1,195 @@
+//! The document of `results.json`. It holds no wall-clock time, so a seeded run repeats it exactly.
+
+use serde::{Deserialize, Serialize};
+use switch_core::stats::Stats;
+
+pub const RESULTS_VERSION: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Results {
+    pub version: u32,
+    pub title: String,
+    pub description: String,
+    pub runs: Vec<Run>,
+}
+
+impl Results {
+    pub fn new(title: &str, description: &str, runs: Vec<Run>) -> Self {
+        Self {
+            version: RESULTS_VERSION,
+            title: title.to_owned(),
+            description: description.to_owned(),
+            runs,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Run {
+    pub name: String,
+    pub source: Source,
+    pub variant: Option<String>,
+    pub swept: Vec<Setting>,
+    pub seed: Option<u64>,
+    pub duration_ns: u64,
+    /// Everything but the timeline counts from here on.
+    pub warmup_ns: u64,
+    pub summary: Summary,
+    /// Empty unless the senders were modelled.
+    pub traffic: Vec<TrafficResult>,
+    /// The queues of the timeline, in its order.
+    pub queues: Vec<QueueResult>,
+    pub timeline: Timeline,
+    /// The switch's own counters at the end.
+    pub stats: Stats,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Source {
+    Sim,
+    Replay,
+    Live,
+}
+
+/// A swept key and one of its values.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Setting {
+    pub key: String,
+    /// The key, shortened where that leaves no doubt.
+    pub label: String,
+    pub value: String,
+}
+
+impl std::fmt::Display for Setting {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}={}", self.label, self.value)
+    }
+}
+
+/// The whole switch. Packets are frames of every kind, ACKs too.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    pub packets: u64,
+    pub dropped: u64,
+    pub marked: u64,
+    /// Headers that went on or went back.
+    pub trimmed: u64,
+    pub pauses: u64,
+    /// The bytes of the frames that left.
+    pub throughput_bps: u64,
+    /// The payload that modelled receivers got, each byte counted once.
+    pub goodput_bps: Option<u64>,
+    pub peak_buffer_bytes: u64,
+    /// Known in a simulation only.
+    pub first_drop: Option<FirstDrop>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FirstDrop {
+    pub time_ns: u64,
+    pub buffer_bytes: u64,
+    pub buffer_share: f64,
+}
+
+/// One `[traffic.NAME]` table. Packets are data packets.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TrafficResult {
+    pub name: String,
+    pub sender: String,
+    pub flows: u64,
+    /// Flows of a set size that had not arrived whole by the end. They have no completion time.
+    pub unfinished: u64,
+    pub sent: u64,
+    pub resent: u64,
+    pub timeouts: u64,
+    pub dropped: u64,
+    pub trimmed: u64,
+    /// Packets that arrived whole, and those of them that carried CE.
+    pub arrived: u64,
+    pub marked: u64,
+    pub delivered_bytes: u64,
+    /// From `start` to `stop`; for a single incast, to its last delivery.
+    pub goodput_bps: u64,
+    /// The time in the switch of the packets that arrived whole.
+    pub delay_ns: Percentiles,
+    /// Jain's index of what several long flows delivered.
+    pub fairness: Option<f64>,
+    pub completion: Option<Completion>,
+    pub completion_by_size: Vec<Completion>,
+    pub convergence: Vec<Convergence>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Percentiles {
+    pub mean: f64,
+    pub p50: f64,
+    pub p99: f64,
+    pub max: f64,
+}
+
+/// The time from the start of a flow until its receiver has every byte.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Completion {
+    /// The top of a band of sizes; absent for all sizes together.
+    pub up_to_bytes: Option<u64>,
+    pub flows: u64,
+    pub time_ns: Percentiles,
+    /// The time over the least that the flow could have taken.
+    pub slowdown: Percentiles,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Convergence {
+    pub at_ns: u64,
+    pub goodput_bps: u64,
+    /// Absent if goodput never settled there.
+    pub after_ns: Option<u64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct QueueResult {
+    pub port: String,
+    pub class: u8,
+    pub throughput_bps: u64,
+    pub mean_depth_bytes: u64,
+    pub peak_bytes: u64,
+    /// Marked packets over sent ones.
+    pub marked_share: f64,
+    pub dropped: u64,
+}
+
+/// Every list has one value for each sample.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Timeline {
+    /// When each sample ends. It begins where the one before ended.
+    pub time_ns: Vec<u64>,
+    pub buffer_bytes: Vec<u64>,
+    pub buffer_peak_bytes: Vec<u64>,
+    pub queues: Vec<QueueSeries>,
+    /// Each traffic's goodput in a simulation, and otherwise each port's throughput.
+    pub streams: Vec<Stream>,
+    pub dropped: Vec<u64>,
+    pub marked: Vec<u64>,
+    pub trimmed: Vec<u64>,
+}
+
+/// Means over each sample, but for the peak.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct QueueSeries {
+    pub port: String,
+    pub class: u8,
+    pub depth_bytes: Vec<u64>,
+    pub peak_bytes: Vec<u64>,
+    pub limit_bytes: Vec<u64>,
+    /// Empty without dynamic ECN.
+    pub ecn_threshold_bytes: Vec<u64>,
+    /// Where WRED, or static ECN, begins to act.
+    pub wred_min_bytes: Option<u64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Stream {
+    pub name: String,
+    pub bps: Vec<u64>,
+}

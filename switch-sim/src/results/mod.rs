@@ -1,0 +1,11 @@
+//! What a run showed, whether it was simulated, replayed or live.
+
+mod document;
+mod recorder;
+mod recording;
+mod summary;
+
+pub use document::*;
+pub(crate) use recorder::{PROBES, Recorder, Totals};
+pub use recording::{LiveRecording, ReplayRecording};
+pub(crate) use summary::bits_a_second;

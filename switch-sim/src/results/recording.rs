@@ -1,0 +1,209 @@
+//! Records a switch whose traffic is not ours: a replay, or a running switch.
+//!
+//! Which queues will matter is not known at the start, so all are followed and the busiest kept.
+
+use super::summary::{marked, over_queues, trimmed};
+use super::{PROBES, Recorder, Run, Source, Timeline, Totals};
+use std::cmp::Reverse;
+use std::sync::Arc;
+use switch_config::{Bytes, Class, Config, Nanos, PortId};
+use switch_core::stats::Stats;
+use switch_core::{Frame, Host, QueueLevel, VirtualSwitch};
+
+/// How many queues, and ports, a recording keeps.
+const KEPT: usize = 8;
+/// A replay's timeline has from half this many samples up to this many.
+const MOST_SAMPLES: usize = 512;
+
+fn recorder(config: &Config) -> Recorder {
+    let ports = (0..config.ports.len()).map(|port| PortId(port as u8));
+    let queues = ports.flat_map(|port| Class::all().map(move |class| (port, class)));
+    let names = config.ports.iter().map(|port| port.name.clone());
+    Recorder::new(queues.collect(), names.collect())
+}
+
+/// What the counters have gained since `before`.
+fn totals(stats: &Stats, before: &Totals) -> Totals {
+    let before_bytes = before.stream_bytes.iter().chain(std::iter::repeat(&0));
+    let ports = stats.ports.iter().zip(before_bytes);
+    Totals {
+        stream_bytes: ports
+            .map(|(port, &before)| port.tx_bytes.saturating_sub(before))
+            .collect(),
+        dropped: stats.totals.dropped.saturating_sub(before.dropped),
+        marked: over_queues(stats, marked).saturating_sub(before.marked),
+        trimmed: over_queues(stats, trimmed).saturating_sub(before.trimmed),
+    }
+}
+
+fn busiest(mut timeline: Timeline) -> Timeline {
+    keep_largest(&mut timeline.queues, |queue| queue.peak_bytes.iter().sum());
+    keep_largest(&mut timeline.streams, |stream| stream.bps.iter().sum());
+    timeline
+}
+
+/// Keeps the [`KEPT`] largest that are above zero, and never fewer than one.
+fn keep_largest<T>(items: &mut Vec<T>, size: impl Fn(&T) -> u64) {
+    items.sort_by_cached_key(|item| Reverse(size(item)));
+    let busy = items
+        .iter()
+        .take(KEPT)
+        .filter(|item| size(item) > 0)
+        .count();
+    items.truncate(busy.max(1));
+}
+
+/// Records a running switch from its statistics, read as often as the caller can.
+pub struct LiveRecording {
+    config: Arc<Config>,
+    recorder: Recorder,
+    first: Stats,
+    first_totals: Totals,
+    interval: Nanos,
+    sample_end: Nanos,
+}
+
+impl LiveRecording {
+    /// Time counts from when `first` was read. Each sample covers `interval` at least.
+    pub fn new(config: Arc<Config>, first: Stats, interval: Nanos) -> Self {
+        Self {
+            recorder: recorder(&config),
+            config,
+            first_totals: totals(&first, &Totals::default()),
+            first,
+            interval,
+            sample_end: interval,
+        }
+    }
+
+    pub fn add(&mut self, now: Nanos, stats: &Stats) {
+        self.probe(stats);
+        if now >= self.sample_end {
+            self.recorder
+                .end_sample(now, totals(stats, &self.first_totals));
+            self.sample_end = now + self.interval;
+        }
+    }
+
+    fn probe(&mut self, stats: &Stats) {
+        self.recorder
+            .probe(Bytes(stats.buffer.used_bytes), |port, class| {
+                let queue = &stats.ports[port.index()].queues[class.index()];
+                QueueLevel {
+                    depth: Bytes(queue.depth_bytes),
+                    limit: Bytes(queue.limit_bytes),
+                    threshold: Some(Bytes(queue.ecn_threshold_bytes)),
+                }
+            });
+    }
+
+    /// `now` and `stats` are those that were added last.
+    pub fn finish(mut self, name: &str, now: Nanos, stats: Stats) -> Run {
+        if self.sample_end < now + self.interval {
+            self.recorder
+                .end_sample(now, totals(&stats, &self.first_totals));
+        }
+        let timeline = busiest(self.recorder.timeline(&self.config));
+        Run::between(
+            name,
+            Source::Live,
+            Nanos::ZERO,
+            timeline,
+            &self.first,
+            stats,
+        )
+    }
+}
+
+/// Records a replay of unknown length: whenever the timeline is full, its samples double in length.
+pub struct ReplayRecording {
+    recorder: Recorder,
+    /// The time of the first frame, from which the timeline counts.
+    origin: Option<Nanos>,
+    probe_interval: Nanos,
+    probes_taken: u64,
+    /// The counters, while the switch is empty and they cannot change.
+    idle_totals: Option<Totals>,
+}
+
+impl ReplayRecording {
+    pub fn new(config: &Config) -> Self {
+        Self {
+            recorder: recorder(config),
+            origin: None,
+            probe_interval: Nanos(16),
+            probes_taken: 0,
+            idle_totals: None,
+        }
+    }
+
+    /// Runs the switch up to `now`. Call it before giving the switch a frame at that time.
+    pub fn advance<F: Frame>(
+        &mut self,
+        switch: &mut VirtualSwitch<F>,
+        now: Nanos,
+        host: &mut impl Host<Frame = F>,
+    ) {
+        self.recorder
+            .note_peak(switch.buffer_used(), |port, class| {
+                switch.queue(port, class)
+            });
+        let origin = *self.origin.get_or_insert(now);
+        loop {
+            let elapsed = Nanos(self.probe_interval.0.saturating_mul(self.probes_taken + 1));
+            if origin + elapsed >= now {
+                break;
+            }
+            switch.advance(origin + elapsed, host);
+            self.probe(switch);
+            if self.probes_taken.is_multiple_of(PROBES) {
+                self.end_sample(switch, elapsed);
+            }
+        }
+        self.idle_totals = None;
+    }
+
+    fn probe<F: Frame>(&mut self, switch: &VirtualSwitch<F>) {
+        self.recorder.probe(switch.buffer_used(), |port, class| {
+            switch.queue(port, class)
+        });
+        self.probes_taken += 1;
+    }
+
+    fn end_sample<F: Frame>(&mut self, switch: &VirtualSwitch<F>, elapsed: Nanos) {
+        let read = || totals(&switch.stats(), &Totals::default());
+        let totals = self.idle_totals.take().unwrap_or_else(read);
+        self.idle_totals = (switch.buffer_used() == Bytes::ZERO).then(|| totals.clone());
+        self.recorder.end_sample(elapsed, totals);
+        if self.recorder.samples() == MOST_SAMPLES {
+            self.recorder.halve();
+            self.probe_interval = self.probe_interval + self.probe_interval;
+            self.probes_taken /= 2;
+        }
+    }
+
+    /// Runs the switch until its queues are empty, as [`VirtualSwitch::drain`] does.
+    pub fn drain<F: Frame>(
+        &mut self,
+        switch: &mut VirtualSwitch<F>,
+        host: &mut impl Host<Frame = F>,
+    ) {
+        while switch.buffer_used() > Bytes::ZERO
+            && let Some(due) = switch.next_deadline()
+        {
+            self.advance(switch, due, host);
+            switch.advance(due, host);
+        }
+        switch.drain(host);
+    }
+
+    pub fn finish<F: Frame>(mut self, name: &str, switch: &VirtualSwitch<F>) -> Run {
+        self.probe(switch);
+        let elapsed = switch.now() - self.origin.unwrap_or(switch.now());
+        let stats = switch.stats();
+        self.recorder
+            .end_sample(elapsed, totals(&stats, &Totals::default()));
+        let timeline = busiest(self.recorder.timeline(switch.switch().config()));
+        Run::new(name, Source::Replay, Nanos::ZERO, timeline, stats)
+    }
+}

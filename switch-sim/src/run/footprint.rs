@@ -1,0 +1,172 @@
+//! What a run will cost, reckoned from above before it starts.
+
+use super::workload::{capacity, poisson_flows_a_second};
+use crate::network::{HeaderFrame, wire_bits};
+use crate::report::Unit;
+use crate::scenario::{Pattern, SenderSettings, Setup, Traffic};
+use crate::transport::{MAX_FLOWS, Path};
+use switch_config::{Bytes, CLASSES, Nanos, PortId, Storage};
+
+/// Keeps every flow's 32-bit counts from wrapping, and a run under half an hour or so.
+const MOST_PACKETS_A_RUN: f64 = 4e9;
+const MOST_PACKETS: f64 = 1e11;
+
+/// A frame with its descriptor and its sender's record, in lists that may be half empty.
+const FRAME_BYTES: f64 = (2 * (size_of::<HeaderFrame>() + 48)) as f64;
+const FLOW_BYTES: f64 = 1000.0;
+/// A queue's state and histogram, and its entry in the results.
+const QUEUE_BYTES: f64 = 16_000.0;
+const QUEUE_RESULT_BYTES: f64 = 600.0;
+/// One value of a timeline, while it is gathered, written and drawn.
+const POINT_BYTES: f64 = 40.0;
+/// The program itself, and its histograms of flows.
+const BASE_BYTES: f64 = 32e6;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Footprint {
+    /// The frames that will reach the switch.
+    packets: f64,
+    /// The flows that are certain to be under way at once.
+    flows: f64,
+    /// The memory that the run takes while it lasts.
+    pub running: Bytes,
+    /// The memory that its results take until they are written.
+    pub results: Bytes,
+}
+
+impl Footprint {
+    pub fn of(setup: &Setup) -> Self {
+        let (mut packets, mut flows, mut frames_on_links) = (0.0, 0.0, 0.0);
+        for traffic in &setup.traffic {
+            let demand = Demand::of(setup, traffic);
+            packets += demand.packets;
+            flows += demand.flows_at_once;
+            let delay = |hosts: &[PortId]| {
+                let delays = hosts.iter().map(|&port| setup.host(port));
+                delays
+                    .map(|host| seconds(host.delay + host.jitter))
+                    .fold(0.0, f64::max)
+            };
+            let on_links = demand.frames_a_second * (delay(&traffic.from) + delay(&traffic.to));
+            frames_on_links += on_links.min(demand.packets);
+        }
+        let buffer = setup.switch.buffer;
+        let cells = (buffer.size.0 / buffer.cell.0) as f64;
+        let queued = cells.min(packets);
+        let cell_memory = if buffer.storage == Storage::Cells {
+            buffer.size.0 as f64
+        } else {
+            0.0
+        };
+        let queues = (setup.hosts.len() * CLASSES) as f64;
+        let series = 6 + 4 * setup.watch.len() + setup.traffic.len();
+        let running = BASE_BYTES
+            + (frames_on_links + queued) * FRAME_BYTES
+            + cell_memory
+            + flows * FLOW_BYTES
+            + queues * QUEUE_BYTES;
+        let results =
+            queues * QUEUE_RESULT_BYTES + series as f64 * f64::from(setup.samples) * POINT_BYTES;
+        Self {
+            packets,
+            flows,
+            running: Bytes(running as u64),
+            results: Bytes(results as u64),
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), String> {
+        if self.flows > MAX_FLOWS as f64 {
+            return Err(format!(
+                "about {:.0} flows would be under way at once, and the limit is {MAX_FLOWS}; \
+                 start fewer flows, or shorten the run",
+                self.flows
+            ));
+        }
+        within(self.packets, MOST_PACKETS_A_RUN, "a run")
+    }
+
+    pub(crate) fn check_all(setups: &[Setup]) -> Result<(), String> {
+        let packets = setups.iter().map(|setup| Self::of(setup).packets);
+        within(packets.sum(), MOST_PACKETS, "all runs together")
+    }
+}
+
+fn within(packets: f64, most: f64, what: &str) -> Result<(), String> {
+    if packets <= most {
+        return Ok(());
+    }
+    Err(format!(
+        "this is about {} packets, and the limit for {what} is {}; shorten `duration`, \
+         or use fewer or slower hosts",
+        Unit::Count.show(packets),
+        Unit::Count.show(most),
+    ))
+}
+
+fn seconds(time: Nanos) -> f64 {
+    time.0 as f64 / 1e9
+}
+
+/// What one traffic table asks of the switch, replies included.
+struct Demand {
+    packets: f64,
+    frames_a_second: f64,
+    flows_at_once: f64,
+}
+
+impl Demand {
+    fn of(setup: &Setup, traffic: &Traffic) -> Self {
+        let smallest = |hosts: &[PortId]| {
+            hosts
+                .iter()
+                .copied()
+                .min_by_key(|&port| setup.host(port).mtu)
+        };
+        let [source, destination] =
+            [&traffic.from, &traffic.to].map(|hosts| smallest(hosts).unwrap_or_default());
+        let path = Path::new(setup, traffic, source, destination);
+        let active = seconds(traffic.stop - traffic.start);
+        let receivers = traffic.to.len() as f64;
+        // The flows that start together, the flows in all, and their mean size.
+        let (together, flows, size) = match &traffic.pattern {
+            Pattern::Long { fan_in, .. } => (f64::from(*fan_in) * receivers, 0.0, None),
+            Pattern::Incast {
+                fan_in,
+                size,
+                every,
+                ..
+            } => {
+                let together = f64::from(*fan_in) * receivers;
+                let rounds = every.map_or(1.0, |every| (active / seconds(every)).ceil());
+                (together, together * rounds, Some(*size))
+            }
+            Pattern::Poisson { sizes, .. } => {
+                let flows = poisson_flows_a_second(setup, traffic) * active;
+                (0.0, flows, Some(Bytes(sizes.mean() as u64)))
+            }
+        };
+        let (up, down) = (capacity(setup, &traffic.from), capacity(setup, &traffic.to));
+        let (bits_a_second, replies) = match traffic.sender {
+            SenderSettings::Constant(constant) => {
+                let asked = constant
+                    .rate
+                    .map_or(up, |rate| rate.0 as f64 * together.max(flows));
+                (asked.min(up), 0.0)
+            }
+            _ => (up.min(down), 1.0),
+        };
+        let payload = size.map_or(path.payload(), |size| size.min(path.payload()));
+        let data_a_second = bits_a_second / wire_bits(path.frame_for(payload));
+        let (data, piled_up) = size.map_or((data_a_second * active, 0.0), |size| {
+            let segments = path.segments(size) as f64;
+            let possible = data_a_second * seconds(setup.duration - traffic.start);
+            (possible.min(flows * segments), flows - possible / segments)
+        });
+        Self {
+            packets: data * (1.0 + replies),
+            frames_a_second: data_a_second * (1.0 + replies),
+            flows_at_once: together.max(piled_up),
+        }
+    }
+}

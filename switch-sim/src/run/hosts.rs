@@ -1,0 +1,234 @@
+//! What the hosts do: start flows, send when their links are free, and answer what arrives.
+
+use super::tally::Tally;
+use super::workload::NewFlow;
+use crate::network::{Body, Codec, Due, Ecn, FlowId, Links, Next, Nic, Packet, Pause, wire_bits};
+use crate::scenario::Setup;
+use crate::transport::{Flow, FlowTable, Path};
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use switch_config::{Class, Dscp, Nanos, PortId};
+
+pub struct Hosts<'a> {
+    setup: &'a Setup,
+    pub links: Links,
+    pub flows: FlowTable,
+    /// One for each of the set-up's traffic tables.
+    pub tallies: Vec<Tally>,
+    nics: Vec<Nic>,
+    codec: Codec,
+    /// The class of each DSCP, which a host must know to obey PFC.
+    classes: [Class; 64],
+    /// Retransmission timers. One that fires early is set again, so an ACK never touches this heap.
+    timers: BinaryHeap<Reverse<(Nanos, FlowId)>>,
+}
+
+impl<'a> Hosts<'a> {
+    pub fn new(setup: &'a Setup) -> Self {
+        let config = &setup.switch;
+        Self {
+            setup,
+            links: Links::new(&setup.hosts, fastrand::Rng::with_seed(setup.seed)),
+            flows: FlowTable::default(),
+            tallies: setup.traffic.iter().map(|_| Tally::default()).collect(),
+            nics: setup.hosts.iter().map(|_| Nic::default()).collect(),
+            codec: Codec::new(config.ibcs.as_ref().map(|ibcs| &ibcs.csig)),
+            classes: std::array::from_fn(|dscp| setup.class_of(Dscp::from_bits(dscp as u8))),
+            timers: BinaryHeap::new(),
+        }
+    }
+
+    /// `None` if too many flows are under way.
+    pub fn start(&mut self, index: usize, new: NewFlow, now: Nanos) -> Option<()> {
+        let (setup, traffic) = (self.setup, &self.setup.traffic[index]);
+        let path = Path::new(setup, traffic, new.source, new.destination);
+        let flow = |id| Flow::new(id, (index, traffic), path, new.size, &setup.switch, now);
+        let id = self.flows.insert(flow)?;
+        self.tallies[index].counts.flows += 1;
+        self.tend(id, now);
+        self.send(new.source, now);
+        Some(())
+    }
+
+    /// Sends a frame if the host's link is free, and plans the next.
+    pub fn send(&mut self, port: PortId, now: Nanos) {
+        while self.nics[port.index()].link.ready() <= now
+            && let Some(next) = self.nics[port.index()].next(now)
+        {
+            match next {
+                Next::Reply(packet) => self.transmit(packet, now),
+                Next::Flow(id) => self.take_turn(id, now),
+            }
+        }
+        let ready = self.nics[port.index()].ready();
+        self.links.agenda.set(Due::Send, port, ready);
+    }
+
+    fn take_turn(&mut self, id: FlowId, now: Nanos) {
+        let Some(flow) = self.flows.get(id) else {
+            return;
+        };
+        flow.has_turn = false;
+        if let Some((packet, resent)) = flow.send(&self.setup.traffic[flow.traffic], now) {
+            let counts = &mut self.tallies[flow.traffic].counts;
+            counts.sent += 1;
+            counts.resent += u64::from(resent);
+            self.transmit(packet, now);
+        }
+        self.tend(id, now);
+    }
+
+    #[inline]
+    fn transmit(&mut self, mut packet: Packet, now: Nanos) {
+        let port = packet.source;
+        let link = &mut self.nics[port.index()].link;
+        link.occupy(wire_bits(packet.len), self.setup.host(port).speed, now);
+        let arrival = self.links.arrival(port, link.ready());
+        if let Body::Data(data) = &mut packet.body {
+            data.reached_switch = arrival;
+        }
+        let frame = self.codec.write(&packet);
+        self.links.put(Due::AtSwitch, port, arrival, frame);
+    }
+
+    /// After a change to a flow: ends it, or gives it a turn and a timer if it needs them.
+    #[inline]
+    fn tend(&mut self, id: FlowId, now: Nanos) {
+        let Some(flow) = self.flows.get(id) else {
+            return;
+        };
+        if flow.is_over(now) {
+            self.tallies[flow.traffic].close(flow);
+            return self.flows.remove(id);
+        }
+        if let Some(ready) = flow.ready(now).filter(|_| !flow.has_turn) {
+            flow.has_turn = true;
+            let class = self.classes[usize::from(self.setup.traffic[flow.traffic].dscp.value())];
+            self.nics[flow.path.source.index()].add_flow(class, id, ready);
+        }
+        let deadline = flow.deadline().max(now);
+        if deadline < flow.timer {
+            flow.timer = deadline;
+            self.timers.push(Reverse((deadline, id)));
+        }
+    }
+
+    /// Takes the frame that has reached a host.
+    pub fn receive(&mut self, port: PortId, now: Nanos) {
+        let frame = self.links.take(Due::AtHost, port);
+        if let Some(pause) = Pause::read(&frame) {
+            self.nics[port.index()].pause(&pause, self.setup.host(port).speed, now);
+        } else if let Some(packet) = self.codec.read(&frame).filter(|p| p.destination == port) {
+            match self.flows.get(packet.flow).map(|flow| flow.path.source) {
+                Some(source) if source == port => self.at_sender(&packet, now),
+                Some(_) => self.at_receiver(&packet, now),
+                None => return,
+            }
+        }
+        self.send(port, now);
+    }
+
+    #[inline]
+    fn at_receiver(&mut self, packet: &Packet, now: Nanos) {
+        let (Some(flow), Body::Data(data)) = (self.flows.get(packet.flow), &packet.body) else {
+            return;
+        };
+        let (port, config) = (packet.destination, &self.setup.switch);
+        let (traffic, tally) = (
+            &self.setup.traffic[flow.traffic],
+            &mut self.tallies[flow.traffic],
+        );
+        let class = self.classes[usize::from(traffic.ack_dscp.value())];
+        let mut reply = |reply| self.nics[port.index()].add_reply(class, reply);
+        let last_hop = config.ports[port.index()].last_hop_dscp;
+        if config
+            .trimming
+            .is_some_and(|trimming| packet.dscp == last_hop.unwrap_or(trimming.dscp))
+        {
+            tally.counts.trimmed += 1;
+            flow.note_loss();
+            flow.on_trimmed(traffic, packet).map(reply);
+        } else {
+            let waited = data.waited(now - self.links.descent(port, packet.len));
+            let payload = flow.on_data(traffic, (packet, *data), now, &mut reply);
+            tally.deliver(traffic, payload, waited, packet.ecn == Ecn::Ce, now);
+            if payload.0 > 0
+                && flow.size == Some(flow.delivered)
+                && flow.started >= self.setup.warmup
+            {
+                tally.complete(flow, now);
+            }
+        }
+        if flow.is_over(now) {
+            self.tend(packet.flow, now);
+        }
+    }
+
+    #[inline]
+    fn at_sender(&mut self, packet: &Packet, now: Nanos) {
+        let Some(flow) = self.flows.get(packet.flow) else {
+            return;
+        };
+        let notify = self
+            .setup
+            .switch
+            .trimming
+            .and_then(|trimming| trimming.notify);
+        match &packet.body {
+            Body::Ack(ack) => flow.on_ack(packet.serial, ack, now),
+            Body::Nack => flow.on_nack(packet.serial, now),
+            Body::Cnp => flow.on_cnp(now),
+            Body::Data(_) if notify.is_some_and(|notify| notify.dscp == packet.dscp) => {
+                flow.on_notification(packet.serial);
+            }
+            Body::Data(_) => {
+                self.tallies[flow.traffic].counts.trimmed += 1;
+                flow.note_loss();
+                flow.on_nack(packet.serial, now);
+            }
+        }
+        self.tend(packet.flow, now);
+    }
+
+    /// Charges the data that the switch has dropped to its traffic. No sender learns of it.
+    pub fn count_drops(&mut self, now: Nanos) {
+        let notify = self
+            .setup
+            .switch
+            .trimming
+            .and_then(|trimming| trimming.notify);
+        while let Some(frame) = self.links.dropped.pop() {
+            if let Some(packet) = self.codec.read(&frame)
+                && matches!(packet.body, Body::Data(_))
+                && notify.is_none_or(|notify| notify.dscp != packet.dscp)
+                && let Some(flow) = self.flows.get(packet.flow)
+            {
+                self.tallies[flow.traffic].counts.dropped += 1;
+                flow.note_loss();
+                if flow.is_over(now) {
+                    self.tend(packet.flow, now);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    pub fn next_timer(&self) -> Nanos {
+        self.timers.peek().map_or(Nanos::MAX, |entry| entry.0.0)
+    }
+
+    pub fn fire_timer(&mut self, now: Nanos) {
+        if let Some(Reverse((_, id))) = self.timers.pop()
+            && let Some(flow) = self.flows.get(id).filter(|flow| flow.timer == now)
+        {
+            flow.timer = Nanos::MAX;
+            if flow.deadline() <= now {
+                self.tallies[flow.traffic].counts.timeouts += 1;
+                flow.on_timeout();
+            }
+            let source = flow.path.source;
+            self.tend(id, now);
+            self.send(source, now);
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Looks at a run at even instants, and puts its results together at the end.
+
+use super::tally::Counts;
+use super::world::World;
+use crate::results::{self, Convergence, PROBES, Recorder, Run, Source, Timeline, Totals};
+use crate::scenario::{Setup, Target};
+use switch_config::{Bytes, Nanos};
+
+/// Goodput has converged when this many samples in a row are near the target.
+const STEADY_SAMPLES: usize = 10;
+
+pub struct Meter<'a> {
+    setup: &'a Setup,
+    recorder: Recorder,
+    probes_taken: u64,
+    warming_up: bool,
+}
+
+impl<'a> Meter<'a> {
+    pub fn new(setup: &'a Setup) -> Self {
+        let streams = setup.traffic.iter().map(|traffic| traffic.name.clone());
+        Self {
+            setup,
+            recorder: Recorder::new(setup.watch.clone(), streams.collect()),
+            probes_taken: 0,
+            warming_up: setup.warmup > Nanos::ZERO,
+        }
+    }
+
+    fn next_probe(&self) -> Option<Nanos> {
+        let probes = u64::from(self.setup.samples) * PROBES;
+        let elapsed = u128::from(self.setup.duration.0) * u128::from(self.probes_taken + 1);
+        (self.probes_taken < probes).then(|| Nanos((elapsed / u128::from(probes)) as u64))
+    }
+
+    /// When [`Meter::observe`] is next due; `None` at the end of the run.
+    pub fn next_instant(&self) -> Option<Nanos> {
+        let probe = self.next_probe()?;
+        Some(if self.warming_up {
+            probe.min(self.setup.warmup)
+        } else {
+            probe
+        })
+    }
+
+    /// Returns whether a sample has ended.
+    pub fn observe(&mut self, world: &mut World) -> bool {
+        let Some(now) = self.next_instant() else {
+            return false;
+        };
+        if self.warming_up && now == self.setup.warmup {
+            self.end_warmup(world);
+            return false;
+        }
+        let switch = &world.switch;
+        self.recorder.probe(switch.buffer_used(), |port, class| {
+            switch.queue(port, class)
+        });
+        self.probes_taken += 1;
+        let ends_sample = self.probes_taken.is_multiple_of(PROBES);
+        if ends_sample {
+            let counts = || world.hosts.tallies.iter().map(|tally| &tally.counts);
+            let sum = |field: fn(&Counts) -> u64| counts().map(field).sum();
+            let totals = Totals {
+                stream_bytes: counts().map(|counts| counts.payload).collect(),
+                dropped: sum(|counts| counts.dropped),
+                marked: sum(|counts| counts.marked),
+                trimmed: sum(|counts| counts.trimmed),
+            };
+            self.recorder.end_sample(now, totals);
+        }
+        ends_sample
+    }
+
+    fn end_warmup(&mut self, world: &mut World) {
+        self.warming_up = false;
+        let hosts = &mut world.hosts;
+        world
+            .switch
+            .control(&mut hosts.links, |switch| switch.clear());
+        world.first_drop = None;
+        hosts
+            .tallies
+            .iter_mut()
+            .for_each(|tally| tally.end_warmup());
+        let long_flows = hosts.flows.iter_mut().filter(|flow| flow.size.is_none());
+        long_flows.for_each(|flow| flow.delivered = Bytes::ZERO);
+    }
+
+    pub fn finish(self, mut world: World) -> Run {
+        let (setup, hosts) = (self.setup, &mut world.hosts);
+        for flow in hosts.flows.iter_mut() {
+            hosts.tallies[flow.traffic].close(flow);
+        }
+        let timeline = self.recorder.timeline(&setup.switch);
+        let stats = world.switch.stats();
+        let mut run = Run::new(&setup.name, Source::Sim, setup.warmup, timeline, stats);
+        for (index, (traffic, tally)) in setup.traffic.iter().zip(&hosts.tallies).enumerate() {
+            let mut result = tally.report(setup, traffic);
+            let ends = traffic.targets.iter().skip(1).map(|next| next.at);
+            let targets = traffic.targets.iter().zip(ends.chain([traffic.stop]));
+            let converge = |(target, end)| convergence(&run.timeline, index, target, end);
+            result.convergence = targets.map(converge).collect();
+            run.traffic.push(result);
+        }
+        let delivered = run
+            .traffic
+            .iter()
+            .map(|result| result.delivered_bytes)
+            .sum();
+        run.summary.goodput_bps = Some(results::bits_a_second(
+            delivered,
+            setup.duration - setup.warmup,
+        ));
+        run.summary.first_drop = world.first_drop;
+        run.variant = setup.variant.clone();
+        run.swept = setup.swept.clone();
+        run.seed = Some(setup.seed);
+        run
+    }
+}
+
+fn convergence(timeline: &Timeline, stream: usize, target: &Target, end: Nanos) -> Convergence {
+    let goal = target.goodput.0 as f64;
+    let starts = std::iter::once(&0).chain(&timeline.time_ns);
+    let spans = starts.zip(&timeline.time_ns);
+    let samples: Vec<_> = (spans.zip(&timeline.streams[stream].bps))
+        .filter(|&((&from, &to), _)| from >= target.at.0 && to <= end.0)
+        .map(|((&from, _), &bps)| (from, (bps as f64 - goal).abs() <= goal * target.within))
+        .collect();
+    let mut stretches = samples.windows(STEADY_SAMPLES);
+    let steady = stretches.find(|stretch| stretch.iter().all(|&(_, near)| near));
+    Convergence {
+        at_ns: target.at.0,
+        goodput_bps: target.goodput.0,
+        after_ns: steady.map(|stretch| stretch[0].0 - target.at.0),
+    }
+}

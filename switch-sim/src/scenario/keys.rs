@@ -1,0 +1,43 @@
+//! The keys of each table of a scenario. Any other key is an error.
+
+/// At the top, and the same for every run.
+pub const FILE: &[&str] = &["version", "title", "description", "variants", "sweep"];
+/// At the top, where a variant may change them.
+pub const RUN: &[&str] = &[
+    "seed", "duration", "warmup", "samples", "watch", "switch", "hosts", "traffic",
+];
+/// Of `[hosts.NAME]`: the hosts themselves.
+pub const HOSTS: &[&str] = &["count", "delay", "jitter"];
+/// Of `[hosts.NAME]`: passed on to their ports.
+pub const PORT: &[&str] = &[
+    "speed",
+    "mtu",
+    "profiles",
+    "vlan",
+    "ibcs",
+    "locator",
+    "last_hop_dscp",
+    "pfc_delay",
+    "pfc_headroom",
+];
+pub const TRAFFIC: &[&str] = &[
+    "from", "to", "pattern", "sender", "start", "stop", "fan_in", "spread", "size", "every",
+    "load", "sizes", "dscp", "ack_dscp", "ecn", "frame", "min_rto", "rate", "burst", "dctcp",
+    "dcqcn", "csig", "converge",
+];
+pub const DCTCP: &[&str] = &["initial_window", "max_window", "gain", "ack_every"];
+pub const DCQCN: &[&str] = &[
+    "gain",
+    "cnp_interval",
+    "timer",
+    "byte_counter",
+    "increase",
+    "hyper_increase",
+    "min_rate",
+];
+pub const CSIG: &[&str] = &["tag", "utilization", "increase"];
+pub const CONVERGE: &[&str] = &["at", "goodput", "within"];
+
+pub const ALL: &[&[&str]] = &[
+    FILE, RUN, HOSTS, PORT, TRAFFIC, DCTCP, DCQCN, CSIG, CONVERGE,
+];

@@ -1,0 +1,142 @@
+//! Reads a scenario file into one set-up for each run.
+
+mod hosts;
+pub mod keys;
+mod model;
+mod senders;
+mod setup;
+mod sizes;
+mod traffic;
+mod variants;
+
+pub use model::*;
+pub use sizes::Sizes;
+
+use crate::run::Footprint;
+use std::io::Read;
+use std::path::Path;
+use switch_config::{Bytes, Document, Error, Nanos, Node, decode_text};
+
+/// The version of the file format.
+const VERSION: u64 = 1;
+/// The largest scenario or CDF file.
+const MOST_BYTES: Bytes = Bytes(1 << 20);
+/// The longest time that a scenario may name.
+const LONGEST: Nanos = Nanos(3600 * 1_000_000_000);
+const LONGEST_NAME: usize = 100;
+
+impl Scenario {
+    /// Reads a file. Each of `changes` is a dotted key and its value, and overrides the variants.
+    pub fn load(path: &Path, changes: &[(String, String)]) -> Result<Self, Error> {
+        Self::parse(path, &read_text(path)?, changes)
+    }
+
+    /// Reads `text` as the file `path`, beside which its CDF files are looked for.
+    pub fn parse(path: &Path, text: &str, changes: &[(String, String)]) -> Result<Self, Error> {
+        let file = path.display().to_string();
+        let mut document = Document::parse(Some(&file), text)?;
+        let about_file = |key: &str| keys::FILE.contains(&key.split('.').next().unwrap_or(key));
+        let (to_file, to_runs): (Vec<_>, Vec<_>) =
+            changes.iter().partition(|(key, _)| about_file(key));
+        for (key, value) in to_file {
+            document.set(key, value)?;
+        }
+        let root = document.root();
+        check_kind(root)?;
+        let top = root.table(&[keys::FILE, keys::RUN].concat())?;
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        let mut scenario = Self {
+            title: top.get("title")?.unwrap_or_else(|| stem.into_owned()),
+            description: top.get("description")?.unwrap_or_default(),
+            setups: Vec::new(),
+            warnings: Vec::new(),
+        };
+        let mut files = sizes::Files::beside(path);
+        for plan in variants::plans(top, &scenario.title)? {
+            let read = plan.apply(root).and_then(|mut run| {
+                to_runs
+                    .iter()
+                    .try_for_each(|(key, value)| run.set(key, value))?;
+                setup::read(&plan, run.root(), &mut files, &mut scenario.warnings)
+            });
+            scenario
+                .setups
+                .push(read.map_err(|error| plan.blame(error))?);
+        }
+        Footprint::check_all(&scenario.setups).map_err(|message| root.error(message))?;
+        Ok(scenario)
+    }
+}
+
+/// Comes first, since the keys of a newer file, or of another kind of file, are no misspellings.
+fn check_kind(root: Node<'_>) -> Result<(), Error> {
+    if let Some(ports) = root.child("ports") {
+        return Err(ports.error(
+            "this is a switch's configuration; a scenario holds one under [switch], \
+             beside its [hosts.NAME] and [traffic.NAME]",
+        ));
+    }
+    match root.child("version") {
+        Some(node) if node.read::<u64>()? != VERSION => Err(node.error(format!(
+            "this cellswitch reads scenarios of version {VERSION}; correct this, or upgrade cellswitch"
+        ))),
+        _ => Ok(()),
+    }
+}
+
+fn read_text(path: &Path) -> Result<String, Error> {
+    let file = path.display().to_string();
+    let error = |message| Error {
+        file: Some(file.clone()),
+        message,
+        ..Error::default()
+    };
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|opened| opened.take(MOST_BYTES.0 + 1).read_to_end(&mut bytes))
+        .map_err(|cause| error(format!("cannot be read: {cause}; check the path")))?;
+    if bytes.len() as u64 > MOST_BYTES.0 {
+        let message =
+            format!("the file is over the limit of {MOST_BYTES}; check that it is the right one");
+        return Err(error(message));
+    }
+    decode_text(&file, &bytes)
+}
+
+fn check_name(name: &str, at: Node<'_>) -> Result<(), Error> {
+    if name.trim().is_empty()
+        || name.contains(char::is_control)
+        || name.chars().count() > LONGEST_NAME
+    {
+        return Err(at.error(format!(
+            "a name has 1 to {LONGEST_NAME} letters and no control characters; choose another"
+        )));
+    }
+    Ok(())
+}
+
+/// The `[KEY.NAME]` tables under `node`, of which there may be `most`.
+fn named_tables<'a>(
+    node: Node<'a>,
+    key: &str,
+    most: usize,
+) -> Result<Vec<(&'a str, Node<'a>)>, Error> {
+    let unnamed = |at: Node<'_>| {
+        at.error(format!(
+            "give each of these a table of its own: [{key}.NAME]"
+        ))
+    };
+    let entries = node.entries().map_err(|_| unnamed(node))?;
+    if let Some((_, extra)) = entries.get(most) {
+        return Err(extra.error(format!(
+            "there may be {most} [{key}.NAME] tables; remove some"
+        )));
+    }
+    for &(name, table) in &entries {
+        check_name(name, table)?;
+        if !table.is_table() {
+            return Err(unnamed(table));
+        }
+    }
+    Ok(entries)
+}

@@ -1,0 +1,252 @@
+//! One flow: both of its ends, and the sender model that sets its pace.
+
+use super::Path;
+use super::receiver::Receiver;
+use super::recovery::Recovery;
+use crate::network::{Ack, Body, Data, Ecn, FlowId, Pacer, Packet, REPLY_LEN, wire_bits};
+use crate::scenario::{SenderSettings, Traffic};
+use crate::senders::{self, Sender};
+use switch_config::{Bytes, Config, Nanos};
+
+pub struct Flow {
+    pub id: FlowId,
+    /// A place in the set-up's traffic.
+    pub traffic: usize,
+    pub path: Path,
+    pub started: Nanos,
+    /// `None` for a long flow.
+    pub size: Option<Bytes>,
+    /// The payload that has arrived, each segment counted once.
+    pub delivered: Bytes,
+    /// Whether the flow has a turn waiting in its host's network card.
+    pub has_turn: bool,
+    /// When the flow's earliest timer fires.
+    pub timer: Nanos,
+    /// No new segment is sent from this instant on.
+    stop: Nanos,
+    segments: u64,
+    next_segment: u32,
+    next_serial: u32,
+    sender: Box<dyn Sender>,
+    pacer: Pacer,
+    delivery: Delivery,
+}
+
+enum Delivery {
+    /// Nothing is acknowledged or resent. Counts the segments that arrived or were lost.
+    Unreliable {
+        settled: u32,
+    },
+    Reliable(Box<(Recovery, Receiver)>),
+}
+
+impl Flow {
+    pub fn new(
+        id: FlowId,
+        (index, traffic): (usize, &Traffic),
+        path: Path,
+        size: Option<Bytes>,
+        switch: &Config,
+        now: Nanos,
+    ) -> Self {
+        let delivery = match traffic.sender {
+            SenderSettings::Constant(_) => Delivery::Unreliable { settled: 0 },
+            _ => Delivery::Reliable(Box::new((
+                Recovery::new(path.base_rtt(), traffic.min_rto),
+                Receiver::new(&traffic.sender),
+            ))),
+        };
+        Self {
+            id,
+            traffic: index,
+            path,
+            started: now,
+            size,
+            delivered: Bytes::ZERO,
+            has_turn: false,
+            timer: Nanos::MAX,
+            stop: size.map_or(traffic.stop, |_| Nanos::MAX),
+            segments: size.map_or(u64::MAX, |size| path.segments(size)),
+            next_segment: 0,
+            next_serial: 0,
+            sender: senders::new(&traffic.sender, &path, switch, now),
+            pacer: Pacer::starting(now),
+            delivery,
+        }
+    }
+
+    #[inline]
+    fn recovery(&self) -> Option<&Recovery> {
+        match &self.delivery {
+            Delivery::Reliable(ends) => Some(&ends.0),
+            Delivery::Unreliable { .. } => None,
+        }
+    }
+
+    #[inline]
+    fn has_new(&self, now: Nanos) -> bool {
+        u64::from(self.next_segment) < self.segments && now < self.stop
+    }
+
+    /// The instant from which the flow can send, if it has a segment and room in its window.
+    #[inline]
+    pub fn ready(&self, now: Nanos) -> Option<Nanos> {
+        let can_send = self.recovery().map_or(self.has_new(now), |recovery| {
+            recovery.in_flight() < self.sender.window()
+                && (recovery.has_lost() || self.has_new(now))
+        });
+        can_send.then(|| self.pacer.ready().max(now))
+    }
+
+    /// When the retransmission timer expires.
+    #[inline]
+    pub fn deadline(&self) -> Nanos {
+        self.recovery().map_or(Nanos::MAX, Recovery::deadline)
+    }
+
+    /// Whether the flow will never send or expect anything again.
+    #[inline]
+    pub fn is_over(&self, now: Nanos) -> bool {
+        let settled = match &self.delivery {
+            Delivery::Reliable(ends) => ends.0.acked(),
+            Delivery::Unreliable { settled } => *settled,
+        };
+        settled >= self.next_segment && !self.has_new(now)
+    }
+
+    #[inline]
+    fn payload(&self, segment: u32) -> Bytes {
+        let full = self.path.payload();
+        let before = Bytes(u64::from(segment) * full.0);
+        self.size.map_or(full, |size| full.min(size - before))
+    }
+
+    /// The next data packet, and whether it is a retransmission.
+    #[inline]
+    pub fn send(&mut self, traffic: &Traffic, now: Nanos) -> Option<(Packet, bool)> {
+        self.ready(now)?;
+        let lost = match &mut self.delivery {
+            Delivery::Reliable(ends) => ends.0.take_lost(),
+            Delivery::Unreliable { .. } => None,
+        };
+        let segment = lost.unwrap_or(self.next_segment);
+        self.next_segment += u32::from(lost.is_none());
+        let mut ack_now = !self.has_new(now);
+        if let Delivery::Reliable(ends) = &mut self.delivery {
+            ends.0.sent(segment, now);
+            ack_now |= self.sender.window() < ends.1.ack_every();
+        }
+        let len = self.path.frame_for(self.payload(segment));
+        if let Some(pace) = self.sender.on_send(wire_bits(len), now) {
+            self.pacer.space(pace.bits, pace.bits_a_second, now);
+        }
+        let serial = self.next_serial;
+        self.next_serial += 1;
+        let packet = Packet {
+            source: self.path.source,
+            destination: self.path.destination,
+            len,
+            dscp: traffic.dscp,
+            ecn: if traffic.ecn { Ecn::Ect } else { Ecn::NotEct },
+            tag: self.sender.tag(serial),
+            flow: self.id,
+            serial,
+            body: Body::Data(Data {
+                segment,
+                ack_now,
+                reached_switch: now,
+            }),
+        };
+        Some((packet, lost.is_some()))
+    }
+
+    /// A segment has arrived whole. Returns the payload that is new.
+    #[inline]
+    pub fn on_data(
+        &mut self,
+        traffic: &Traffic,
+        (packet, data): (&Packet, Data),
+        now: Nanos,
+        mut send: impl FnMut(Packet),
+    ) -> Bytes {
+        let answer = |serial, body| send(reply(traffic, packet, serial, body));
+        let new = match &mut self.delivery {
+            Delivery::Reliable(ends) => ends.1.on_data(packet, data, now, answer),
+            Delivery::Unreliable { settled } => {
+                *settled += 1;
+                true
+            }
+        };
+        let payload = if new {
+            self.payload(data.segment)
+        } else {
+            Bytes::ZERO
+        };
+        self.delivered = self.delivered + payload;
+        payload
+    }
+
+    /// The switch has dropped or trimmed a segment. A reliable flow has to find that out itself.
+    pub fn note_loss(&mut self) {
+        if let Delivery::Unreliable { settled } = &mut self.delivery {
+            *settled += 1;
+        }
+    }
+
+    /// The receiver's answer to a trimmed header.
+    pub fn on_trimmed(&self, traffic: &Traffic, header: &Packet) -> Option<Packet> {
+        let nack = || reply(traffic, header, header.serial, Body::Nack);
+        self.sender.understands_headers().then(nack)
+    }
+
+    #[inline]
+    pub fn on_ack(&mut self, serial: u32, ack: &Ack, now: Nanos) {
+        if let Delivery::Reliable(ends) = &mut self.delivery {
+            let progress = ends.0.on_ack(serial, ack, now);
+            self.sender.on_ack(&progress, ack, now);
+        }
+    }
+
+    /// A NACK, or a header that the switch returned, says that a transmission lost its payload.
+    pub fn on_nack(&mut self, serial: u32, now: Nanos) {
+        if let Delivery::Reliable(ends) = &mut self.delivery
+            && self.sender.understands_headers()
+        {
+            self.sender.on_header(&ends.0.on_header(serial, now));
+        }
+    }
+
+    /// The switch says that a transmission, which goes on, met a long queue.
+    pub fn on_notification(&mut self, serial: u32) {
+        if let Delivery::Reliable(ends) = &self.delivery
+            && self.sender.understands_headers()
+        {
+            self.sender.on_header(&ends.0.standing(serial));
+        }
+    }
+
+    pub fn on_cnp(&mut self, now: Nanos) {
+        self.sender.on_cnp(now);
+    }
+
+    pub fn on_timeout(&mut self) {
+        if let Delivery::Reliable(ends) = &mut self.delivery {
+            self.sender.on_timeout(&ends.0.on_timeout());
+        }
+    }
+}
+
+#[inline]
+fn reply(traffic: &Traffic, to: &Packet, serial: u32, body: Body) -> Packet {
+    Packet {
+        source: to.destination,
+        destination: to.source,
+        len: REPLY_LEN,
+        dscp: traffic.ack_dscp,
+        ecn: Ecn::NotEct,
+        tag: None,
+        flow: to.flow,
+        serial,
+        body,
+    }
+}
