@@ -157,8 +157,7 @@ impl<F: Frame> Egress<F> {
         self.store.push(&mut self.queues[id.index()].fifo, packet);
         if cx.plan.policy == Policy::Preemptive {
             self.note_peak(cx);
-            self.note_victim(id, cx.plan);
-            self.preempt(cx);
+            self.make_way(id, cx);
         }
         Ok(())
     }

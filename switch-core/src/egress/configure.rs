@@ -45,6 +45,7 @@ impl<F: Frame> Egress<F> {
             },
             reviewed: (Nanos::ZERO, Bytes::ZERO),
             review_due: Nanos::MAX,
+            review_interval: super::review_interval(plan.clock),
             victims: preempt::Victims::new(ports * CLASSES),
             notifier: trim::Notifier::new(ports),
             window: None,

@@ -21,7 +21,7 @@ mod wred;
 use crate::buffer::{Account, Store};
 use crate::context::Context;
 use crate::packet::QueueId;
-use crate::plan::Plan;
+use crate::plan::{Clock, Plan};
 use crate::signal::WireMeter;
 use crate::stats::PortState;
 use crate::{Frame, Host};
@@ -30,7 +30,12 @@ use schedule::{Classes, Scheduler};
 use switch_config::{Bytes, Nanos, Policy, PortId};
 
 /// How often, at most, queues that are not moving are compared with limits that are.
-const REVIEW_INTERVAL: Nanos = Nanos(100_000);
+fn review_interval(clock: Clock) -> Nanos {
+    match clock {
+        Clock::Real => Nanos(100_000),
+        Clock::Virtual => Nanos(10_000),
+    }
+}
 
 /// The sending side of one port.
 #[repr(C)] // What every burst touches comes first.
@@ -79,6 +84,7 @@ pub struct Egress<F> {
     reviewed: (Nanos, Bytes),
     /// When that is next due.
     review_due: Nanos,
+    review_interval: Nanos,
     victims: preempt::Victims,
     notifier: trim::Notifier,
     /// The signalling window that the meters use.
@@ -143,7 +149,7 @@ impl<F: Frame> Egress<F> {
         let watched = cx.plan.aging_follows_limit || cx.plan.policy == Policy::Preemptive;
         let due = moved && watched && self.used != Bytes::ZERO;
         self.review_due = if due {
-            cx.now.max(self.reviewed.0 + REVIEW_INTERVAL)
+            cx.now.max(self.reviewed.0 + self.review_interval)
         } else {
             Nanos::MAX
         };

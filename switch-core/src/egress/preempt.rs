@@ -1,7 +1,8 @@
 //! The `preemptive` policy: queues that are over their limit lose head packets, in turn.
 //!
-//! A queue admits the frame that takes it over its limit, so it is a victim only while it would
-//! still be closed with one full frame less. A lone saturated queue therefore drops at the tail.
+//! A queue admits the frame that takes it over its limit, so it is a victim only when it is over
+//! by a full frame. The queue that grew last is also forgiven the drop in the limit that its own
+//! frame caused, so a lone saturated queue drops at the tail, as under `dt`.
 
 use super::Egress;
 use crate::context::Context;
@@ -20,6 +21,7 @@ pub struct Victims {
     tree: Box<[i64]>,
     /// Where the search for the next victim starts.
     turn: usize,
+    grew_last: QueueId,
 }
 
 impl Victims {
@@ -27,6 +29,7 @@ impl Victims {
         Self {
             tree: vec![NEVER; 2 * queues.next_power_of_two()].into(),
             turn: 0,
+            grew_last: QueueId::default(),
         }
     }
 
@@ -66,19 +69,31 @@ impl<F: Frame> Egress<F> {
         let queue = plan.queue(id);
         let full_frame = plan.cell.charge(plan.port(id.port()).largest_frame());
         let rest = self.queues[id.index()].depth - full_frame;
-        if plan.policy != Policy::Preemptive || queue.lossless || rest == Bytes::ZERO {
+        if plan.policy != Policy::Preemptive || queue.lossless || rest <= queue.limit.base {
             NEVER
         } else if rest >= queue.limit.max {
             i64::MAX
         } else {
-            // `rest >= base + alpha * (free + full_frame)`, solved for `free`.
-            ((rest - queue.limit.base).0 as f64 / queue.limit.alpha.get()) as i64
-                - full_frame.0 as i64
+            // `rest >= base + alpha * (free + forgiven)`, solved for `free`.
+            let forgiven = if id == self.victims.grew_last {
+                full_frame.0 as i64
+            } else {
+                0
+            };
+            ((rest - queue.limit.base).0 as f64 / queue.limit.alpha.get()) as i64 - forgiven
         }
     }
 
     pub(super) fn note_victim(&mut self, id: QueueId, plan: &Plan) {
         self.victims.set(id, self.trigger(id, plan));
+    }
+
+    /// Follows the admission of a frame to `id`.
+    pub(super) fn make_way<H: Host<Frame = F>>(&mut self, id: QueueId, cx: &mut Context<H>) {
+        let before = std::mem::replace(&mut self.victims.grew_last, id);
+        self.note_victim(before, cx.plan);
+        self.note_victim(id, cx.plan);
+        self.preempt(cx);
     }
 
     /// Evicts until no queue is a victim, and returns whether there was one.

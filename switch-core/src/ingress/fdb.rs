@@ -22,7 +22,7 @@ const BUSY: u64 = 2;
 /// How far a learned entry may lie from its home slot.
 const REACH: usize = 64;
 /// How many slots a full table is searched for expired entries on behalf of one new address.
-const SWEEP: usize = 16;
+const SWEEP: usize = 64;
 
 /// A MAC address in a VLAN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -185,12 +185,10 @@ impl Fdb {
         if used.load(Relaxed) >= self.capacity {
             // Workers that race here only search the same slots twice.
             let start = hand.load(Relaxed);
-            hand.store(start.wrapping_add(SWEEP), Relaxed);
-            for step in 0..SWEEP {
-                self.vacate_if(self.slot(start.wrapping_add(step)), |_, value| {
-                    value.seen() < ages.expired
-                });
-            }
+            let expired = |_, value: Value| value.seen() < ages.expired;
+            let found = (1..=SWEEP)
+                .find(|step| self.vacate_if(self.slot(start.wrapping_add(*step)), expired));
+            hand.store(start.wrapping_add(found.unwrap_or(SWEEP)), Relaxed);
         }
         if used
             .fetch_update(Relaxed, Relaxed, |used| {
@@ -226,16 +224,18 @@ impl Fdb {
         (key & Key::VALID != 0).then(|| (Key(key), Value(slot.value.load(Acquire))))
     }
 
-    fn vacate_if(&self, slot: &Slot, unwanted: impl FnOnce(Key, Value) -> bool) {
-        if let Some((key, value)) = Self::entry(slot)
-            && unwanted(key, value)
-            && slot
-                .key
+    /// Returns whether the slot was vacated.
+    fn vacate_if(&self, slot: &Slot, unwanted: impl FnOnce(Key, Value) -> bool) -> bool {
+        let entry = Self::entry(slot).filter(|&(key, value)| unwanted(key, value));
+        let vacated = entry.is_some_and(|(key, _)| {
+            slot.key
                 .compare_exchange(key.0, VACATED, AcqRel, Relaxed)
                 .is_ok()
-        {
+        });
+        if vacated {
             self.occupancy.0.fetch_sub(1, Relaxed);
         }
+        vacated
     }
 
     /// Removes what was learned on the links that `stale` picks.

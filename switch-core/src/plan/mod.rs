@@ -31,6 +31,7 @@ pub struct Plan {
     pub generation: u64,
     /// Counts the requests to clear the counters.
     pub clears: u64,
+    pub clock: Clock,
     pub policy: Policy,
     pub cell: CellSize,
     pub classifier: Classifier,
@@ -75,6 +76,7 @@ impl Plan {
         Self {
             generation: 0,
             clears: 0,
+            clock,
             policy: config.buffer.policy,
             cell: CellSize::new(config.buffer.cell),
             classifier: Classifier::new(&config, &trimmed),

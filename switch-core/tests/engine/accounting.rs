@@ -172,7 +172,7 @@ proptest! {
                 prop_assert_eq!(frame.ip_len(), frame.bytes.len() - frame.l3());
                 if !(48..=50).contains(&frame.dscp()) {
                     prop_assert!(frame.udp_checksum_holds());
-                    let last = last_ids.insert((frame.bytes[..12].to_vec(), frame.dscp()), frame.id());
+                    let last = last_ids.insert((frame.bytes[..14].to_vec(), frame.dscp()), frame.id());
                     prop_assert!(last < Some(frame.id()));
                 }
             }

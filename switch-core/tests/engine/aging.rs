@@ -136,7 +136,8 @@ fn a_percentage_follows_a_limit_that_other_queues_lower() {
     assert_eq!(changes(&bench), []);
     bench.burst(&udp(0, 2), 27);
     bench.wait(2 * MS);
-    assert_eq!(changes(&bench), [(51 * MS, Reduced, 35 * 1024)]);
+    // A queue that is not moving is compared with its limit every 10 us.
+    assert_eq!(changes(&bench), [(51 * MS + 10 * US, Reduced, 35 * 1024)]);
     assert_eq!(bench.drops(1, "aged_reduced"), 35);
 }
 

@@ -2,6 +2,7 @@
 
 mod accounting;
 mod aging;
+mod allocation;
 mod bridge;
 mod buffer;
 mod csig;

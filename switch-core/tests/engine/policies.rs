@@ -55,6 +55,7 @@ fn victims_lose_packets_in_turn_until_all_have_the_same_share() {
         bench.hold(port);
         bench.burst(&udp(0, port), 500);
     }
+    // One frame moves the limit by alpha frames, so shares cannot be finer than that.
     for port in 1..12 {
         assert_near(
             bench.queue(port, 0).depth_packets as f64,

@@ -78,14 +78,14 @@ fn one_worker_evicts_for_anothers_burst() {
     [2, 3]
         .into_iter()
         .for_each(|port| crew.switch.set_held(PortId(port), true));
-    for (to, bursts) in [(2, 100), (3, 40)] {
+    for (to, bursts) in [(2, 100), (3, 35)] {
         for _ in 0..bursts {
             crew.step(US);
             crew.receive(&udp(1, to), 10);
         }
     }
     crew.step(US);
-    assert_eq!(crew.switch.stats().ports[3].queues[0].depth_packets, 400);
+    assert_eq!(crew.switch.stats().ports[3].queues[0].depth_packets, 350);
 }
 
 #[test]
