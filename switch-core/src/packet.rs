@@ -60,6 +60,8 @@ bitflags::bitflags! {
         /// A pause frame, on its way to the owner of the port that it arrived on.
         const PAUSE = 1 << 10;
         const TRACED = 1 << 11;
+        /// Its Ethernet header is an interface's, so it may leave by the link that it came in on.
+        const ROUTED = 1 << 12;
 
         const IP = Self::IPV4.bits() | Self::IPV6.bits();
         const CSIG = Self::CSIG_COMPACT.bits() | Self::CSIG_WIDE.bits();

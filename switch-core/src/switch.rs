@@ -1,16 +1,19 @@
 //! The control side of a switch: builds the workers, changes what they do, and reads their counters.
 
+use crate::acl::Acl;
 use crate::buffer::{CellSize, Pool};
 use crate::context::Offshoots;
 use crate::handoff::{Handoff, ring_size};
 use crate::ingress::fdb::Key;
 use crate::ingress::vlan;
 use crate::plan::{Clock, LinkId, Plan};
+use crate::route::{self, Fib, Snapshot};
 use crate::shared::Shared;
+use crate::slowpath::Service;
 use crate::stats::collect::Reader;
-use crate::stats::{FdbEntry, PortState, Stats};
+use crate::stats::{FdbEntry, NeighborEntry, PortState, RouteEntry, Stats};
 use crate::worker::most_staged;
-use crate::{BURST, Frame, Worker};
+use crate::{BURST, Frame, SlowPath, Worker};
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
@@ -43,6 +46,7 @@ pub struct Switch {
     shared: Arc<Shared>,
     controls: Vec<Controls>,
     clock: Clock,
+    slow_path: SlowPath,
 }
 
 impl Switch {
@@ -61,17 +65,28 @@ impl Switch {
         let shared = Arc::new(Shared::new(&config, workers, owners));
         shared.fdb.set_static(&static_entries(&config));
         let pool = Pool::new(config.buffer.size, workers);
-        let plan = Arc::new(Plan::new(config, &vec![PortState::Up; ports], clock));
+        let (service, lines) = Service::new(&config, workers);
+        let routes = service.snapshot().clone();
+        let acl = Arc::new(Acl::default().succeeded_by(&config.acls, workers));
+        let plan = Arc::new(Plan::new(
+            config,
+            routes,
+            acl,
+            &vec![PortState::Up; ports],
+            clock,
+        ));
         let mesh = Handoff::mesh(workers, most_staged(ports))
             .into_iter()
+            .zip(lines)
             .enumerate();
         let workers = mesh
-            .map(|(id, handoff)| {
+            .map(|(id, (handoff, line))| {
                 Worker::new(
                     id,
                     plan.clone(),
                     shared.clone(),
                     handoff,
+                    line,
                     pool.open_account(),
                 )
             })
@@ -91,6 +106,7 @@ impl Switch {
                 shared,
                 controls,
                 clock,
+                slow_path: SlowPath::new(service),
             },
             workers,
         )
@@ -103,8 +119,10 @@ impl Switch {
             Storage::Mbuf => CellSize::count(&config.buffer).0 as usize,
             Storage::Cells => 0,
         };
-        let each =
-            most_staged(ports) + 2 * Offshoots::<()>::CAPACITY + (workers - 1) * ring_size(workers);
+        let each = most_staged(ports)
+            + 2 * Offshoots::<()>::CAPACITY
+            + route::WAITING_CAPACITY
+            + (workers - 1) * ring_size(workers);
         queued + ports * BURST + workers * each
     }
 
@@ -118,7 +136,12 @@ impl Switch {
             return Err(change);
         }
         let old = self.config().clone();
-        self.publish(config.clone(), self.plan.clears);
+        let acl = self
+            .plan
+            .acl
+            .succeeded_by(&config.acls, self.shared.workers());
+        let routes = self.routes_for(&config);
+        self.publish(config.clone(), routes, Arc::new(acl), self.plan.clears);
         if old.bridge.learning && !config.bridge.learning {
             self.shared.fdb.forget(|_| true);
         }
@@ -142,7 +165,7 @@ impl Switch {
 
     /// Resets counters and watermarks.
     pub fn clear(&mut self) {
-        self.publish(self.config().clone(), self.plan.clears + 1);
+        self.republish(self.plan.clears + 1);
     }
 
     /// Whether every worker has taken every change.
@@ -178,6 +201,22 @@ impl Switch {
         entries
     }
 
+    /// Every route, in the order of the prefixes.
+    pub fn routes(&self) -> Vec<RouteEntry> {
+        let snapshot = self.slow_path.lock().snapshot().clone();
+        route::route_rows(&snapshot, &self.plan)
+    }
+
+    /// Every neighbour, in the order of the addresses.
+    pub fn neighbors(&self, now: Nanos) -> Vec<NeighborEntry> {
+        self.slow_path.lock().neighbor_rows(now)
+    }
+
+    /// What the driver must run, off the workers' threads, whenever [`crate::Peer::SlowPath`] is woken.
+    pub fn slow_path(&self) -> &SlowPath {
+        &self.slow_path
+    }
+
     pub(crate) fn reader(&self) -> Reader<'_> {
         Reader {
             plan: &self.plan,
@@ -190,17 +229,47 @@ impl Switch {
         let before = *controls;
         change(controls);
         if *controls != before {
-            self.publish(self.config().clone(), self.plan.clears);
+            self.republish(self.plan.clears);
         }
     }
 
-    fn publish(&mut self, config: Arc<Config>, clears: u64) {
+    /// The routes that a plan of `config` starts with: the present ones if they still hold.
+    fn routes_for(&self, config: &Config) -> Arc<Snapshot> {
+        let (old, present) = (self.config(), &self.plan.routing.first_snapshot);
+        if (&old.routes, &old.neighbors) == (&config.routes, &config.neighbors)
+            && present.fib.interfaces == route::Interface::all(config)
+        {
+            return present.clone();
+        }
+        let fib = Fib::new(config);
+        let mut service = self.slow_path.lock();
+        service.reconfigure(config, fib);
+        service.snapshot().clone()
+    }
+
+    /// Publishes the same configuration again, with the ports' present states.
+    fn republish(&mut self, clears: u64) {
+        let Plan {
+            config,
+            routing,
+            acl,
+            ..
+        } = &*self.plan;
+        self.publish(
+            config.clone(),
+            routing.first_snapshot.clone(),
+            acl.clone(),
+            clears,
+        );
+    }
+
+    fn publish(&mut self, config: Arc<Config>, routes: Arc<Snapshot>, acl: Arc<Acl>, clears: u64) {
         let states: Vec<_> = self
             .controls
             .iter()
             .map(|controls| controls.state())
             .collect();
-        let mut plan = Plan::new(config, &states, self.clock);
+        let mut plan = Plan::new(config, routes, acl, &states, self.clock);
         (plan.generation, plan.clears) = (self.plan.generation + 1, clears);
         let old = std::mem::replace(&mut self.plan, Arc::new(plan));
         for mailbox in &self.shared.mailboxes {

@@ -21,6 +21,8 @@ pub struct VirtualSwitch<F> {
     switch: Switch,
     worker: Worker<F>,
     now: Nanos,
+    /// When the slow path is next to run; `Nanos::MAX` for never.
+    slow_path_due: Nanos,
     arriving: Vec<F>,
 }
 
@@ -32,6 +34,7 @@ impl<F: Frame> VirtualSwitch<F> {
             switch,
             worker: workers.remove(0),
             now: Nanos::ZERO,
+            slow_path_due: Nanos::MAX,
             arriving: Vec::with_capacity(1),
         }
     }
@@ -54,14 +57,27 @@ impl<F: Frame> VirtualSwitch<F> {
     /// Runs everything that is due up to and at `to`.
     pub fn advance<H: Host<Frame = F>>(&mut self, to: Nanos, host: &mut H) {
         let to = to.max(self.now);
-        while let Some(deadline) = self.next_deadline().filter(|&deadline| deadline <= to) {
+        loop {
+            if self.worker.take_asked() || self.slow_path_due <= self.now {
+                self.run_slow_path();
+            }
+            let Some(deadline) = self.next_deadline().filter(|&deadline| deadline <= to) else {
+                break;
+            };
             self.now = deadline;
             self.worker.poll(deadline, host);
         }
         self.now = to;
     }
 
-    /// Runs until the queues are empty, but for frames that would wait for ever on a held port.
+    #[cold]
+    fn run_slow_path(&mut self) {
+        let due = self.switch.slow_path().run(self.now, |_| {});
+        self.slow_path_due = due.unwrap_or(Nanos::MAX);
+    }
+
+    /// Runs until the queues are empty and no packet waits for a neighbour, but for frames that
+    /// would wait for ever on a held port.
     pub fn drain<H: Host<Frame = F>>(&mut self, host: &mut H) {
         while let Some(deadline) = self.next_deadline().filter(|_| self.worker.is_draining()) {
             self.advance(deadline, host);
@@ -82,9 +98,9 @@ impl<F: Frame> VirtualSwitch<F> {
 
     #[inline]
     pub fn next_deadline(&self) -> Option<Nanos> {
-        self.worker
-            .next_deadline()
-            .map(|deadline| deadline.max(self.now))
+        let worker = self.worker.next_deadline().unwrap_or(Nanos::MAX);
+        let deadline = worker.min(self.slow_path_due);
+        (deadline != Nanos::MAX).then_some(deadline.max(self.now))
     }
 
     pub fn now(&self) -> Nanos {

@@ -6,15 +6,18 @@ use crate::egress::Egress;
 use crate::handoff::{Handoff, INTAKE};
 use crate::packet::Packet;
 use crate::plan::Plan;
+use crate::route::{FRAGMENT_ROOM, Router};
 use crate::shared::Shared;
+use crate::slowpath::Line;
 use crate::{BURST, DropReason, Frame, Host, ingress};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
 use switch_config::{Nanos, PortId};
 
-/// The most frames that one pass can have between ingress and egress: a burst, all flooded.
+/// The most frames that one pass can have between ingress and egress: a burst, all flooded,
+/// and fragments.
 pub(crate) fn most_staged(ports: usize) -> usize {
-    (BURST * ports)
+    (BURST * ports + FRAGMENT_ROOM)
         .max(INTAKE)
         .max(2 * Offshoots::<()>::CAPACITY)
 }
@@ -25,6 +28,7 @@ pub struct Worker<F> {
     plan: Arc<Plan>,
     shared: Arc<Shared>,
     offshoots: Offshoots<F>,
+    router: Router<F>,
     stages: Stages<F>,
 }
 
@@ -41,12 +45,14 @@ impl<F: Frame> Worker<F> {
         plan: Arc<Plan>,
         shared: Arc<Shared>,
         handoff: Handoff<F>,
+        line: Line,
         account: Account,
     ) -> Self {
         let staged = Vec::with_capacity(most_staged(plan.config.ports.len()));
         let egress = Egress::new(id, &plan, &shared, account);
         Self {
             id,
+            router: Router::new(&plan, line),
             plan,
             shared,
             offshoots: Offshoots::new(),
@@ -63,15 +69,17 @@ impl<F: Frame> Worker<F> {
         &'a mut self,
         now: Nanos,
         host: &'a mut H,
-    ) -> (&'a mut Stages<F>, Context<'a, H>) {
+    ) -> (&'a mut Router<F>, &'a mut Stages<F>, Context<'a, H>) {
         let Self {
             id,
             plan,
             shared,
             offshoots,
+            router,
             stages,
         } = self;
         (
+            router,
             stages,
             Context {
                 host,
@@ -92,10 +100,10 @@ impl<F: Frame> Worker<F> {
         now: Nanos,
         host: &mut H,
     ) {
-        let (stages, mut cx) = self.enter(now, host);
-        ingress::receive(port, frames, &mut stages.staged, &mut cx);
+        let (router, stages, mut cx) = self.enter(now, host);
+        ingress::receive(port, frames, router, &mut stages.staged, &mut cx);
         stages.dispatch(&mut cx);
-        stages.follow_offshoots(&mut cx);
+        stages.follow_offshoots(router, &mut cx);
     }
 
     /// Takes changes and other workers' frames, runs timers and transmits.
@@ -105,10 +113,14 @@ impl<F: Frame> Worker<F> {
         if worked {
             self.adopt(now, host);
         }
-        let (stages, mut cx) = self.enter(now, host);
-        worked |= stages.take_handoffs(&mut cx);
+        let (router, stages, mut cx) = self.enter(now, host);
+        worked |= stages.take_handoffs(router, &mut cx);
+        if cx.plan.routing.is_on() && router.deadline() <= now {
+            stages.serve_router(router, &mut cx);
+            worked = true;
+        }
         worked |= stages.egress.poll(&mut cx);
-        stages.follow_offshoots(&mut cx);
+        stages.follow_offshoots(router, &mut cx);
         worked
     }
 
@@ -123,6 +135,8 @@ impl<F: Frame> Worker<F> {
             .any(|ring| !ring.is_empty());
         let deadline = if waiting {
             Nanos::ZERO
+        } else if self.plan.routing.is_on() {
+            self.stages.egress.deadline().min(self.router.deadline())
         } else {
             self.stages.egress.deadline()
         };
@@ -139,6 +153,13 @@ impl<F: Frame> Worker<F> {
     /// Whether time alone would take any frame out of this worker.
     pub(crate) fn is_draining(&self) -> bool {
         self.stages.egress.is_draining(&self.plan)
+            || (self.plan.routing.is_on() && self.router.deadline() != Nanos::MAX)
+    }
+
+    /// Whether the slow path has been sent a request since this was last called.
+    #[inline]
+    pub(crate) fn take_asked(&mut self) -> bool {
+        self.router.take_asked()
     }
 
     /// Swaps in the newest plan. The switch keeps the old one alive, so that it is not freed here.
@@ -149,7 +170,7 @@ impl<F: Frame> Worker<F> {
         };
         let clear = plan.clears != self.plan.clears;
         self.plan = plan;
-        let (stages, mut cx) = self.enter(now, host);
+        let (router, stages, mut cx) = self.enter(now, host);
         if clear {
             let totals = cx.totals();
             let queued = stages.egress.clear_counters(&cx);
@@ -161,8 +182,11 @@ impl<F: Frame> Worker<F> {
                 .set(totals.in_transit.get().wrapping_add(queued));
             totals.copied.set(0);
             totals.generated.set(0);
+            cx.plan.acl.clear(cx.worker);
         }
         stages.egress.adopt(&mut cx);
+        router.adopt(cx.plan);
+        stages.retry_waiting(router, &mut cx);
         cx.totals().generation.store(cx.plan.generation, Release);
     }
 }
@@ -175,7 +199,32 @@ impl<F: Frame> Stages<F> {
         self.egress.enqueue(&mut self.staged, cx);
     }
 
-    fn take_handoffs<H: Host<Frame = F>>(&mut self, cx: &mut Context<H>) -> bool {
+    /// Takes what the slow path has sent, and ends waits that have run out.
+    #[inline(never)]
+    fn serve_router<H: Host<Frame = F>>(&mut self, router: &mut Router<F>, cx: &mut Context<H>) {
+        if router.refresh() {
+            self.retry_waiting(router, cx);
+        }
+        router.expire(cx);
+        router.originate(&mut self.staged, cx);
+        self.dispatch(cx);
+    }
+
+    /// Routes the packets that wait for neighbours again, in order, before a newer one can pass.
+    fn retry_waiting<H: Host<Frame = F>>(&mut self, router: &mut Router<F>, cx: &mut Context<H>) {
+        for left in (0..router.waiting()).rev() {
+            router.retry_oldest(&mut self.staged, cx);
+            if left % BURST == 0 {
+                self.dispatch(cx);
+            }
+        }
+    }
+
+    fn take_handoffs<H: Host<Frame = F>>(
+        &mut self,
+        router: &mut Router<F>,
+        cx: &mut Context<H>,
+    ) -> bool {
         let mut worked = false;
         for ring in 0..self.handoff.incoming.len() {
             let taken = self.handoff.incoming[ring].pop(&mut self.staged, INTAKE);
@@ -186,7 +235,7 @@ impl<F: Frame> Stages<F> {
                     .iter()
                     .for_each(|packet| packet.frame.prefetch());
                 self.egress.enqueue(&mut self.staged, cx);
-                self.follow_offshoots(cx);
+                self.follow_offshoots(router, cx);
             }
         }
         worked
@@ -195,12 +244,16 @@ impl<F: Frame> Stages<F> {
     /// Sends returned and mirrored headers on their way. Those cause no frames themselves, but
     /// one may evict a frame that is then mirrored; the mirror's rate limit ends that.
     #[inline]
-    fn follow_offshoots<H: Host<Frame = F>>(&mut self, cx: &mut Context<H>) {
+    fn follow_offshoots<H: Host<Frame = F>>(
+        &mut self,
+        router: &mut Router<F>,
+        cx: &mut Context<H>,
+    ) {
         while !cx.offshoots.is_empty() {
             self.staged.append(&mut cx.offshoots.mirrored);
             let mut returned = std::mem::take(&mut cx.offshoots.returned);
             for packet in returned.drain(..) {
-                ingress::send_back(packet, &mut self.staged, cx);
+                ingress::send_back(packet, router, &mut self.staged, cx);
             }
             cx.offshoots.returned = returned;
             self.dispatch(cx);

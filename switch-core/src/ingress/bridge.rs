@@ -15,75 +15,27 @@ use switch_config::PortId;
 pub enum Destination {
     Link(LinkId),
     Flood,
+    /// The MAC address of the interface at this place.
+    Router(u16),
+    /// A group address, on the routed link of the interface at this place.
+    Discovery(u16),
 }
 
-/// The bridge as one burst from one port sees it.
-pub struct Bridge<'a> {
+/// The bridge's table as it stands during one burst.
+pub struct Stations<'a> {
     plan: &'a Plan,
     fdb: &'a Fdb,
     ages: Ages,
-    link_id: LinkId,
-    link: &'a LinkPlan,
-    not_learned: &'a Counter,
-    /// The last frame's source and destination and where it went: one lookup serves a run.
-    last: Option<(Key, Mac, Destination)>,
 }
 
-impl<'a> Bridge<'a> {
+impl<'a> Stations<'a> {
     #[inline]
-    pub fn new<H: Host>(port: PortId, cx: &Context<'a, H>) -> Self {
-        let link_id = cx.plan.port(port).link;
+    pub fn new<H: Host>(cx: &Context<'a, H>) -> Self {
         Self {
             plan: cx.plan,
             fdb: &cx.shared.fdb,
             ages: Ages::new(cx.now, cx.plan.config.bridge.aging),
-            link_id,
-            link: cx.plan.link(link_id),
-            not_learned: &cx.port_counters(port).not_learned,
-            last: None,
         }
-    }
-
-    /// Decides where a frame goes, and notes its VLAN in `meta`.
-    #[inline(always)]
-    pub fn destination(
-        &mut self,
-        frame: &[u8],
-        outer_tag: OuterTag,
-        meta: &mut Meta,
-    ) -> Result<Destination, DropReason> {
-        let header = frame.first_chunk::<HEADER>().ok_or(DropReason::Runt)?;
-        let (source, destination) = (Mac::source(header), Mac::destination(header));
-        if destination.is_link_local() {
-            return Err(DropReason::LinkLocal);
-        }
-        meta.vlan = if self.plan.vlan_aware {
-            self.link.vlans.admit(meta, outer_tag)?
-        } else {
-            vlan::ANY
-        };
-        let key = Key::new(source, meta.vlan);
-        if let Some((last_key, last_destination, found)) = self.last
-            && (last_key, last_destination) == (key, destination)
-        {
-            return Ok(found);
-        }
-        if !source.is_station() {
-            return Err(DropReason::BadSource);
-        }
-        if !self.link.bridged {
-            return Err(DropReason::NoEgress);
-        }
-        if self.plan.config.bridge.learning && !self.fdb.refresh(key, self.link_id, &self.ages) {
-            self.learn(source, meta.vlan);
-        }
-        let found = match self.lookup(destination, meta.vlan) {
-            Some(link) if link == self.link_id => return Err(DropReason::SamePort),
-            Some(link) => Destination::Link(link),
-            None => Destination::Flood,
-        };
-        self.last = Some((key, destination, found));
-        Ok(found)
     }
 
     #[inline(always)]
@@ -106,15 +58,83 @@ impl<'a> Bridge<'a> {
     fn static_entry(&self, mac: Mac, vlan: u16) -> Option<LinkId> {
         (vlan != vlan::ANY).then(|| self.fdb.lookup(Key::new(mac, vlan::ANY), &self.ages))?
     }
+}
+
+/// The bridge as one burst from one port sees it.
+pub struct Bridge<'a> {
+    stations: Stations<'a>,
+    link_id: LinkId,
+    link: &'a LinkPlan,
+    not_learned: &'a Counter,
+    /// The last frame's source and destination and where it went: one lookup serves a run.
+    last: Option<(Key, Mac, Destination)>,
+}
+
+impl<'a> Bridge<'a> {
+    #[inline]
+    pub fn new<H: Host>(port: PortId, cx: &Context<'a, H>) -> Self {
+        let link_id = cx.plan.port(port).link;
+        Self {
+            stations: Stations::new(cx),
+            link_id,
+            link: cx.plan.link(link_id),
+            not_learned: &cx.port_counters(port).not_learned,
+            last: None,
+        }
+    }
+
+    /// Decides where a frame goes, and notes its VLAN in `meta`. Without `ROUTES`, no VLAN has an
+    /// interface.
+    #[inline(always)]
+    pub fn destination<const ROUTES: bool>(
+        &mut self,
+        frame: &[u8],
+        outer_tag: OuterTag,
+        meta: &mut Meta,
+    ) -> Result<Destination, DropReason> {
+        let Stations { plan, fdb, ages } = &self.stations;
+        let header = frame.first_chunk::<HEADER>().ok_or(DropReason::Runt)?;
+        let (source, destination) = (Mac::source(header), Mac::destination(header));
+        if destination.is_link_local() {
+            return Err(DropReason::LinkLocal);
+        }
+        meta.vlan = if plan.vlan_aware {
+            self.link.vlans.admit(meta, outer_tag)?
+        } else {
+            vlan::ANY
+        };
+        let key = Key::new(source, meta.vlan);
+        if let Some((last_key, last_destination, found)) = self.last
+            && (last_key, last_destination) == (key, destination)
+        {
+            return Ok(found);
+        }
+        if !source.is_station() {
+            return Err(DropReason::BadSource);
+        }
+        if !self.link.bridged {
+            return Err(DropReason::NoEgress);
+        }
+        if plan.config.bridge.learning && !fdb.refresh(key, self.link_id, ages) {
+            self.learn(source, meta.vlan);
+        }
+        let found = match plan.routing.of_vlan(meta.vlan) {
+            Some(it) if ROUTES && it.mac == destination => Destination::Router(it.interface),
+            _ => match self.stations.lookup(destination, meta.vlan) {
+                Some(link) if link == self.link_id => return Err(DropReason::SamePort),
+                Some(link) => Destination::Link(link),
+                None => Destination::Flood,
+            },
+        };
+        self.last = Some((key, destination, found));
+        Ok(found)
+    }
 
     #[inline(never)]
     fn learn(&self, source: Mac, vlan: u16) {
-        let known = vlan != vlan::ANY && self.lookup(source, vlan).is_some();
-        if !known
-            && !self
-                .fdb
-                .learn(Key::new(source, vlan), self.link_id, &self.ages)
-        {
+        let Stations { fdb, ages, .. } = &self.stations;
+        let known = vlan != vlan::ANY && self.stations.lookup(source, vlan).is_some();
+        if !known && !fdb.learn(Key::new(source, vlan), self.link_id, ages) {
             self.not_learned.add(1);
         }
     }

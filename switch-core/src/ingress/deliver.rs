@@ -33,15 +33,20 @@ pub fn flood<H: Host>(mut packet: Packet<H::Frame>, staged: &mut Staged<H>, cx: 
     let plan = cx.plan;
     let (ingress, vlan) = (packet.meta.ingress, packet.meta.vlan);
     let from = plan.link(plan.port(ingress).link);
+    let routed = packet.meta.flags.contains(Flags::ROUTED);
     let wanted = |link: &&LinkPlan| {
-        link.bridged && link.up && link.vlans.carries(vlan) && !std::ptr::eq(*link, from)
+        link.bridged
+            && link.up
+            && link.vlans.carries(vlan)
+            && (routed || !std::ptr::eq(*link, from))
     };
     let mut links = plan.links.iter().filter(wanted);
     let copies = links.clone().count();
     let Some(last) = links.next_back() else {
         return cx.drop(packet, Place::Port(ingress), DropReason::NoEgress);
     };
-    cx.port_counters(ingress).flooded.add(1);
+    let received = !packet.meta.flags.contains(Flags::OURS);
+    cx.port_counters(ingress).flooded.add(received.into());
     cx.totals().copied.add(copies as u64 - 1);
     cx.trace(&packet.meta, || Step::Flooded { copies });
     packet.meta.flags |= Flags::FLOODED;
@@ -80,6 +85,7 @@ fn member(plan: &Plan, link: &LinkPlan, frame: &[u8], meta: &Meta) -> PortId {
 #[inline(always)]
 fn scrub<H: Host>(Packet { frame, meta, .. }: &mut Packet<H::Frame>, cx: &mut Context<H>) {
     if meta.flags.intersects(Flags::SIGNAL)
+        && !meta.flags.contains(Flags::OURS)
         && cx.plan.port(meta.ingress).ibcs != IbcsRole::Transit
         && let Some(ibcs) = &cx.plan.config.ibcs
     {

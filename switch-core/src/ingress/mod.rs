@@ -1,15 +1,20 @@
-//! From a received frame to the queues that it is for: parse, classify, bridge, deliver.
+//! From a received frame to the queues that it is for: parse, classify, filter, bridge or
+//! route, deliver.
 
-mod bridge;
+pub mod bridge;
 pub mod classify;
-mod deliver;
+pub mod deliver;
 pub mod fdb;
 pub mod hash;
 mod parse;
+mod routed_port;
 pub mod vlan;
+
+pub use parse::OuterTag;
 
 use crate::context::{Context, Place};
 use crate::packet::{Flags, Meta, Packet, QueueId};
+use crate::route::Router;
 use crate::wire::ethernet;
 use crate::wire::pause::Pause;
 use crate::{DropReason, Frame, Host, Step};
@@ -22,6 +27,7 @@ use switch_config::PortId;
 pub fn receive<H: Host>(
     port: PortId,
     frames: &mut Vec<H::Frame>,
+    router: &mut Router<H::Frame>,
     staged: &mut Vec<Packet<H::Frame>>,
     cx: &mut Context<H>,
 ) {
@@ -30,7 +36,26 @@ pub fn receive<H: Host>(
     counters
         .rx_bytes
         .add(frames.iter().map(|frame| frame.wire_len() as u64).sum());
+    let routing = &cx.plan.routing;
+    if routing.of_port(port).is_some() || routing.has_vlan_interfaces() || cx.plan.filters(port) {
+        forward::<true, H>(port, frames, router, staged, cx);
+    } else {
+        forward::<false, H>(port, frames, router, staged, cx);
+    }
+}
+
+/// Without `FULL`, the port needs neither routing nor access rules, and pays for neither.
+#[inline(never)]
+fn forward<const FULL: bool, H: Host>(
+    port: PortId,
+    frames: &mut Vec<H::Frame>,
+    router: &mut Router<H::Frame>,
+    staged: &mut Vec<Packet<H::Frame>>,
+    cx: &mut Context<H>,
+) {
     let plan = cx.plan;
+    let filters = FULL && plan.filters(port);
+    let entrance = plan.routing.of_port(port).filter(|_| FULL);
     let parser = Parser::new(plan, port);
     let mut bridge = Bridge::new(port, cx);
     let mut tracing = true;
@@ -53,12 +78,32 @@ pub fn receive<H: Host>(
             .and_then(|outer_tag| {
                 let class = plan.classifier.class(&packet.meta, outer_tag);
                 packet.meta.queue = QueueId::new(port, class);
-                cx.trace(&packet.meta, || Step::Classified { class });
-                bridge.destination(packet.frame.bytes(), outer_tag, &mut packet.meta)
+                if filters {
+                    plan.acl.apply(&mut packet, outer_tag, cx)?;
+                }
+                let (frame, meta) = (packet.frame.bytes(), &mut packet.meta);
+                cx.trace(meta, || Step::Classified {
+                    class: meta.queue.class(),
+                });
+                match entrance {
+                    Some(entrance) => routed_port::destination(entrance, frame, outer_tag, meta),
+                    None => bridge.destination::<FULL>(frame, outer_tag, meta),
+                }
             });
         match destination {
             Ok(Destination::Link(link)) => deliver::unicast(packet, link, staged, cx),
-            Ok(Destination::Flood) => deliver::flood(packet, staged, cx),
+            Ok(Destination::Router(interface)) if FULL => {
+                router.receive(packet, interface, staged, cx)
+            }
+            Ok(Destination::Discovery(interface)) if FULL => {
+                router.receive_discovery(packet, interface, DropReason::NotForUs, cx);
+            }
+            Ok(_) => {
+                if FULL {
+                    router.overhear(&packet, cx);
+                }
+                deliver::flood(packet, staged, cx);
+            }
             Err(DropReason::LinkLocal)
                 if plan.pfc && Pause::parse(packet.frame.bytes()).is_some() =>
             {
@@ -70,12 +115,16 @@ pub fn receive<H: Host>(
     }
 }
 
-/// Stages a header whose IP addresses have been swapped for the port that it arrived on.
+/// Stages a header whose IP addresses have been swapped for the way back to its source.
 pub fn send_back<H: Host>(
     mut packet: Packet<H::Frame>,
+    router: &mut Router<H::Frame>,
     staged: &mut Vec<Packet<H::Frame>>,
     cx: &mut Context<H>,
 ) {
+    if packet.meta.flags.contains(Flags::ROUTED) {
+        return router.send_back(packet, staged, cx);
+    }
     ethernet::swap_addresses(packet.frame.bytes_mut());
     let port = packet.meta.ingress;
     deliver::to_port(packet, port, staged, cx);

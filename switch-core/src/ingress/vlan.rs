@@ -18,6 +18,20 @@ pub fn id(vlan: u16) -> Option<u16> {
     (vlan != NONE && vlan != ANY).then_some(vlan)
 }
 
+/// Whether a frame names no VLAN. A tag with id 0 gives only a priority.
+#[inline]
+pub fn is_untagged(meta: &Meta, outer_tag: OuterTag) -> bool {
+    outer_tag.is_none_or(|control| control & ID_MASK == NONE && meta.flags.contains(Flags::TAGGED))
+}
+
+/// Pops the outermost tag, which is an 802.1Q one.
+pub fn untag(frame: &mut impl Frame, meta: &mut Meta) {
+    ethernet::remove_tag(frame, ADDRESSES, VLAN_TAG);
+    meta.len -= VLAN_TAG as u16;
+    meta.l3 -= VLAN_TAG as u8;
+    meta.flags.remove(Flags::TAGGED);
+}
+
 /// The VLANs that a link carries. One that names none carries all, with their tags as they are.
 #[derive(PartialEq, Eq)]
 pub struct Membership {
@@ -74,11 +88,7 @@ impl Membership {
                     *control = (u16::from_be_bytes(*control) & !ID_MASK | vlan).to_be_bytes();
                 }
             }
-            (true, false) => {
-                ethernet::remove_tag(frame, ADDRESSES, VLAN_TAG);
-                meta.len -= VLAN_TAG as u16;
-                meta.l3 -= VLAN_TAG as u8;
-            }
+            (true, false) => untag(frame, meta),
             (false, true) => {
                 if !ethernet::push_vlan(frame, vlan) {
                     return Err(DropReason::NoMemory);

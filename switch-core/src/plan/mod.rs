@@ -4,14 +4,18 @@
 mod link;
 mod port;
 mod queue;
+mod routing;
 
 pub use link::{LinkId, LinkPlan};
 pub use port::{Pace, PortPlan};
 pub use queue::QueuePlan;
+pub use routing::{Entrance, RoutePlan};
 
+use crate::acl::Acl;
 use crate::buffer::CellSize;
 use crate::ingress::classify::Classifier;
 use crate::packet::QueueId;
+use crate::route::Snapshot;
 use crate::stats::PortState;
 use std::sync::Arc;
 use switch_config::{Attachment, Class, Config, Dscp, Policy, PortId, Vlans};
@@ -46,10 +50,21 @@ pub struct Plan {
     ports: Box<[PortPlan]>,
     queues: Box<[QueuePlan]>,
     pub links: Box<[LinkPlan]>,
+    pub routing: RoutePlan,
+    pub acl: Arc<Acl>,
+    /// By port: whether any access rule can match what arrives on it.
+    filtered: Box<[bool]>,
 }
 
 impl Plan {
-    pub fn new(config: Arc<Config>, states: &[PortState], clock: Clock) -> Self {
+    /// The routes and access rules come ready-made, since they outlast changes of state.
+    pub fn new(
+        config: Arc<Config>,
+        routes: Arc<Snapshot>,
+        acl: Arc<Acl>,
+        states: &[PortState],
+        clock: Clock,
+    ) -> Self {
         let ids = || (0..config.ports.len()).map(|index| PortId(index as u8));
         let named = |vlans: &Vlans| *vlans != Vlans::default();
         let vlan_aware = config.ports.iter().any(|port| named(&port.vlans))
@@ -87,6 +102,9 @@ impl Plan {
                 .iter()
                 .fold(0, |bits, dscp| bits | 1 << dscp.value()),
             links: LinkPlan::all(&config, &ports),
+            routing: RoutePlan::new(routes, &ports),
+            filtered: ids().map(|port| acl.watches(port)).collect(),
+            acl,
             ports,
             queues,
             config,
@@ -110,6 +128,11 @@ impl Plan {
     #[inline]
     pub fn link(&self, id: LinkId) -> &LinkPlan {
         &self.links[id.index()]
+    }
+
+    #[inline]
+    pub fn filters(&self, port: PortId) -> bool {
+        self.filtered[port.index()]
     }
 
     /// Whether `dscp` says that a packet has been trimmed, here or elsewhere.

@@ -64,7 +64,7 @@ impl Reader<'_> {
             buffer,
             totals,
             ports,
-            acls: Vec::new(),
+            acls: self.plan.acl.stats(&self.plan.config.acls),
         }
     }
 

@@ -28,7 +28,7 @@ pub enum RouteKind {
 pub struct NextHopEntry {
     /// The gateway; absent for a local or connected route.
     pub via: Option<IpAddr>,
-    /// The name of the port or LAG, or `vlan 10`.
+    /// The name of the port or LAG, or `vlan10`.
     pub interface: String,
     /// False while the link is down or the gateway does not answer.
     pub up: bool,
@@ -40,7 +40,7 @@ pub struct NeighborEntry {
     pub address: IpAddr,
     /// Absent while the neighbour has not answered.
     pub mac: Option<String>,
-    /// The name of the port or LAG, or `vlan 10`.
+    /// The name of the port or LAG, or `vlan10`.
     pub interface: String,
     pub state: NeighborState,
     /// The time since the neighbour was last heard; absent if it is static or has not answered.

@@ -84,12 +84,15 @@ impl Transport {
         Some(found)
     }
 
+    #[inline]
+    pub fn has_ports(&self) -> bool {
+        matches!(self.protocol, TCP | UDP | DCCP | SCTP | UDP_LITE)
+    }
+
     /// The source and destination ports, if the protocol has them and this part holds them.
     #[inline]
     pub fn ports(&self, packet: &[u8]) -> Option<(u16, u16)> {
-        if self.part == Part::LaterFragment
-            || !matches!(self.protocol, TCP | UDP | DCCP | SCTP | UDP_LITE)
-        {
+        if self.part == Part::LaterFragment || !self.has_ports() {
             return None;
         }
         let &[a, b, c, d] = array(packet, self.offset)?;

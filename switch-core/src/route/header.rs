@@ -1,0 +1,96 @@
+//! What a router reads and changes in an IP header.
+
+use crate::packet::Meta;
+use crate::wire::checksum;
+use crate::wire::ip::{self, V4_HEADER, V6_HEADER, Version};
+use std::net::IpAddr;
+
+#[derive(Clone, Copy)]
+pub struct Header {
+    pub source: IpAddr,
+    pub destination: IpAddr,
+    pub hop_limit: u8,
+}
+
+impl Header {
+    /// Reads the fixed header that `packet` starts with.
+    #[inline(always)]
+    pub fn read(version: Version, packet: &[u8]) -> Option<Self> {
+        fn at<const N: usize>(packet: &[u8], offset: usize) -> Option<IpAddr>
+        where
+            IpAddr: From<[u8; N]>,
+        {
+            crate::wire::array(packet, offset)
+                .copied()
+                .map(IpAddr::from)
+        }
+        Some(match version {
+            Version::V4 => Self {
+                destination: at::<4>(packet, 16)?,
+                source: at::<4>(packet, 12)?,
+                hop_limit: packet[8],
+            },
+            Version::V6 => Self {
+                destination: at::<16>(packet, 24)?,
+                source: at::<16>(packet, 8)?,
+                hop_limit: packet[7],
+            },
+        })
+    }
+}
+
+/// Whether an IPv4 header is whole, fits its packet and has the right checksum (RFC 1812, 5.2.2).
+#[inline(always)]
+pub fn is_valid_v4(packet: &[u8]) -> bool {
+    let Some(fixed) = packet.first_chunk::<V4_HEADER>() else {
+        return false;
+    };
+    let len = ip::header_len(Version::V4, packet);
+    let fits = usize::from(u16::from_be_bytes([fixed[2], fixed[3]])) >= len;
+    if len == V4_HEADER {
+        fits && sum(fixed) == u16::MAX
+    } else {
+        fits && packet
+            .get(..len)
+            .is_some_and(|header| sum(header) == u16::MAX)
+    }
+}
+
+/// Computes the checksum of a whole IPv4 header afresh.
+pub fn seal_v4(header: &mut [u8]) {
+    header[10..12].fill(0);
+    let checksum = !sum(header);
+    header[10..12].copy_from_slice(&checksum.to_ne_bytes());
+}
+
+/// The ones' complement sum, in the machine's byte order (RFC 1071, section 2).
+#[inline(always)]
+fn sum(header: &[u8]) -> u16 {
+    let words = header.as_chunks::<4>().0.iter();
+    let sum: u64 = words.map(|word| u64::from(u32::from_ne_bytes(*word))).sum();
+    checksum::fold((sum >> 16) as u32 + u32::from(sum as u16))
+}
+
+#[inline(always)]
+pub fn spend_hop(version: Version, packet: &mut [u8]) {
+    match (version, packet.first_chunk_mut::<V4_HEADER>()) {
+        (Version::V4, Some(header)) => {
+            ip::set_v4_word(header, 8, [header[8].wrapping_sub(1), header[9]]);
+        }
+        (Version::V6, Some(header)) => header[7] = header[7].wrapping_sub(1),
+        (_, None) => {}
+    }
+}
+
+/// The length of the IP packet in a frame, without the frame's padding.
+pub fn packet_len(frame: &[u8], meta: &Meta) -> usize {
+    let summary = meta
+        .ip()
+        .and_then(|version| ip::summary(version, &frame[meta.l3()..]));
+    summary.map_or(V6_HEADER, |summary| summary.len)
+}
+
+/// As much of the IP packet in a frame as is at hand.
+pub fn packet<'a>(frame: &'a [u8], meta: &Meta) -> &'a [u8] {
+    &frame[meta.l3()..frame.len().min(meta.l3() + packet_len(frame, meta))]
+}

@@ -1,0 +1,271 @@
+//! The neighbour table: who has which MAC address, and when to ask again (after RFC 4861).
+//!
+//! Entries lie in three pools, each with its own limit, so that a flood can only displace its
+//! own kind. Nothing is asked unless traffic needs it, so every timer ends.
+
+use crate::route::{Fib, Reach, Status};
+use crate::stats::NeighborState as State;
+use std::collections::{BTreeMap, BTreeSet};
+use switch_config::{MacAddr, Nanos, NextHop, PortId};
+
+const SECOND: u64 = 1_000_000_000;
+const ASK_INTERVAL: Nanos = Nanos(SECOND);
+const ASKS: u8 = 3;
+/// How long it takes to give up on a neighbour that does not answer.
+pub const GIVE_UP: Nanos = Nanos(ASKS as u64 * ASK_INTERVAL.0);
+/// How long an answer is trusted.
+const REACHABLE: Nanos = Nanos(30 * SECOND);
+/// How long a stale or failed entry that nothing uses is kept.
+const UNUSED: Nanos = Nanos(300 * SECOND);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pool {
+    /// Gateways, and hosts that traffic has gone to. Never evicted.
+    Established,
+    /// Hosts that have not answered yet.
+    Incomplete,
+    /// Hosts that asked for us.
+    Heard,
+}
+
+impl Pool {
+    const fn limit(self) -> usize {
+        match self {
+            Self::Established => 16_384,
+            Self::Incomplete => 1024,
+            Self::Heard => 4096,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Entry {
+    pub state: State,
+    /// The last that was heard from it.
+    pub seen: Option<Sighting>,
+    gateway: bool,
+    /// The questions sent since the last answer; 0 when it is not being asked.
+    asked: u8,
+    deadline: Nanos,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Sighting {
+    pub mac: MacAddr,
+    /// Absent for a static entry.
+    pub port: Option<PortId>,
+    pub at: Nanos,
+}
+
+/// What a message says about its sender's entry.
+#[derive(Clone, Copy, Debug)]
+pub struct Evidence {
+    /// It answers a question, so the path works both ways.
+    pub confirms: bool,
+    /// It may replace a known MAC address.
+    pub overrides: bool,
+    /// It may make a new entry.
+    pub creates: bool,
+}
+
+/// A solicitation to send: to one MAC address, or to all who may have the IP address.
+#[derive(Clone, Copy, Debug)]
+pub struct Question {
+    pub hop: NextHop,
+    pub to: Option<MacAddr>,
+}
+
+impl Entry {
+    fn pool(&self) -> Option<Pool> {
+        match self.state {
+            State::Static => None,
+            State::Heard => Some(Pool::Heard),
+            State::Incomplete if !self.gateway => Some(Pool::Incomplete),
+            _ => Some(Pool::Established),
+        }
+    }
+
+    /// What workers are told; they know nothing of the pools that floods fill.
+    fn status(&self) -> Option<Status> {
+        let reach = match (self.state, self.seen) {
+            (State::Failed, _) => Reach::Failed,
+            (State::Heard, _) | (_, None) => return None,
+            (_, Some(seen)) => Reach::At(seen.mac),
+        };
+        Some(Status {
+            reach,
+            report_use: matches!(self.state, State::Stale | State::Failed) && self.asked == 0,
+            heard_on: self.seen.and_then(|seen| seen.port),
+        })
+    }
+
+    fn settled(self, state: State, deadline: Nanos) -> Self {
+        Self {
+            state,
+            asked: 0,
+            // Whole seconds let many entries change in one snapshot.
+            deadline: Nanos(deadline.0.div_ceil(SECOND).saturating_mul(SECOND)),
+            ..self
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Neighbors {
+    entries: BTreeMap<NextHop, Entry>,
+    /// Each pool's entries, by deadline.
+    pools: [BTreeSet<(Nanos, NextHop)>; 3],
+    /// Whether [`Neighbors::statuses`] has changed. The reader resets it.
+    pub changed: bool,
+    /// The reader takes these.
+    pub questions: Vec<Question>,
+}
+
+impl Neighbors {
+    pub fn entries(&self) -> impl Iterator<Item = (NextHop, &Entry)> {
+        self.entries.iter().map(|(&hop, entry)| (hop, entry))
+    }
+
+    pub fn statuses(&self) -> impl Iterator<Item = (NextHop, Status)> {
+        self.entries()
+            .filter_map(|(hop, entry)| Some((hop, entry.status()?)))
+    }
+
+    pub fn fix(&mut self, hop: NextHop, mac: MacAddr) {
+        let (port, at) = (None, Nanos::ZERO);
+        let entry = Entry {
+            state: State::Static,
+            seen: Some(Sighting { mac, port, at }),
+            gateway: false,
+            asked: 0,
+            deadline: Nanos::MAX,
+        };
+        self.store(hop, entry);
+    }
+
+    /// Takes over a learned entry from the table of an earlier configuration.
+    pub fn inherit(&mut self, fib: &Fib, hop: NextHop, entry: Entry) {
+        let gateway = fib.is_gateway(hop);
+        match entry.state {
+            State::Static => {}
+            _ if self.entries.contains_key(&hop) => {}
+            State::Failed if !gateway => {}
+            _ => self.store(hop, Entry { gateway, ..entry }),
+        }
+    }
+
+    /// Traffic needs `hop`.
+    pub fn used(&mut self, fib: &Fib, hop: NextHop, now: Nanos) {
+        let entry = self.get_or_new(fib, hop);
+        match entry.state {
+            State::Heard => self.store(hop, entry.settled(State::Reachable, entry.deadline)),
+            State::Incomplete | State::Stale | State::Failed if entry.asked == 0 => {
+                self.ask(hop, entry, now);
+            }
+            _ => {}
+        }
+    }
+
+    /// `hop` spoke.
+    pub fn heard(&mut self, fib: &Fib, hop: NextHop, seen: Sighting, evidence: Evidence) {
+        let known = self.entries.contains_key(&hop);
+        let old = self.get_or_new(fib, hop);
+        let moved = old.seen.is_some_and(|old| old.mac != seen.mac);
+        if old.state == State::Static
+            || (!known && !evidence.creates)
+            || (moved && !evidence.overrides && old.state != State::Failed)
+        {
+            return;
+        }
+        let entry = Entry {
+            seen: Some(seen),
+            ..old
+        };
+        let trusted = |state| entry.settled(state, seen.at + REACHABLE);
+        match old.state {
+            State::Heard => self.store(hop, trusted(State::Heard)),
+            State::Incomplete if !known && !old.gateway => self.store(hop, trusted(State::Heard)),
+            State::Incomplete => self.store(hop, trusted(State::Reachable)),
+            _ if evidence.confirms => self.store(hop, trusted(State::Reachable)),
+            State::Failed if old.asked == 0 => self.ask(hop, entry, seen.at),
+            _ => self.store(hop, entry),
+        }
+    }
+
+    pub fn next_deadline(&self) -> Option<Nanos> {
+        self.earliest().map(|(deadline, _)| deadline)
+    }
+
+    pub fn run_timers(&mut self, now: Nanos) {
+        while let Some((_, hop)) = self.earliest().filter(|&(deadline, _)| deadline <= now) {
+            let entry = self.entries[&hop];
+            match (entry.state, entry.asked) {
+                (State::Reachable, _) => self.store(hop, entry.settled(State::Stale, now + UNUSED)),
+                (_, 1..ASKS) => self.ask(hop, entry, now),
+                (_, ASKS) if entry.gateway => {
+                    self.store(hop, entry.settled(State::Failed, now + UNUSED));
+                }
+                _ => self.changed |= self.remove(hop).is_some(),
+            }
+        }
+    }
+
+    fn earliest(&self) -> Option<(Nanos, NextHop)> {
+        self.pools.iter().filter_map(BTreeSet::first).min().copied()
+    }
+
+    fn get_or_new(&self, fib: &Fib, hop: NextHop) -> Entry {
+        self.entries.get(&hop).copied().unwrap_or_else(|| Entry {
+            state: State::Incomplete,
+            seen: None,
+            gateway: fib.is_gateway(hop),
+            asked: 0,
+            deadline: Nanos::MAX,
+        })
+    }
+
+    fn ask(&mut self, hop: NextHop, mut entry: Entry, now: Nanos) {
+        // Only the first probe is unicast, so that a neighbour with a new MAC address is found.
+        let mut to = None;
+        if entry.state == State::Stale {
+            entry.state = State::Probing;
+            to = entry.seen.map(|seen| seen.mac);
+        }
+        entry.asked += 1;
+        entry.deadline = now + ASK_INTERVAL;
+        self.questions.push(Question { hop, to });
+        self.store(hop, entry);
+    }
+
+    fn store(&mut self, hop: NextHop, entry: Entry) {
+        let before = self.remove(hop);
+        if entry.pool().is_none_or(|pool| self.make_room(pool)) || entry.gateway {
+            self.entries.insert(hop, entry);
+            if let Some(pool) = entry.pool() {
+                self.pools[pool as usize].insert((entry.deadline, hop));
+            }
+        }
+        self.changed |= before != self.entries.get(&hop).and_then(Entry::status);
+    }
+
+    fn make_room(&mut self, pool: Pool) -> bool {
+        let members = &self.pools[pool as usize];
+        let full = members.len() >= pool.limit();
+        match members.first() {
+            Some(&(_, oldest)) if full && pool != Pool::Established => {
+                self.remove(oldest);
+                true
+            }
+            _ => !full,
+        }
+    }
+
+    /// Returns what workers had been told of the entry.
+    fn remove(&mut self, hop: NextHop) -> Option<Status> {
+        let entry = self.entries.remove(&hop)?;
+        if let Some(pool) = entry.pool() {
+            self.pools[pool as usize].remove(&(entry.deadline, hop));
+        }
+        entry.status()
+    }
+}
