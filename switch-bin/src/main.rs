@@ -1,6 +1,7 @@
 //! The `cellswitch` program.
 
 mod commands;
+mod control;
 mod dataplane;
 mod device;
 mod dpdk;
@@ -10,6 +11,7 @@ mod logging;
 mod metrics;
 mod os;
 mod render;
+mod service;
 mod sockets;
 mod top;
 mod watch;

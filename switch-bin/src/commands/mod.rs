@@ -1,6 +1,16 @@
 //! The command line. Each command has a file with its `Args` and their `run`.
 
+mod capture;
+mod change;
+mod events;
+mod manual;
 mod run;
+mod show;
+mod streaming;
+mod top;
+mod trace;
+
+use std::path::PathBuf;
 
 /// A DPDK software switch with a switch ASIC's traffic manager.
 #[derive(clap::Parser)]
@@ -8,21 +18,61 @@ mod run;
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// The switch's control socket [default: $CELLSWITCH_SOCKET, or /run/cellswitch/control.sock]
+    #[arg(long, global = true, value_name = "PATH", display_order = 100)]
+    socket: Option<PathBuf>,
     #[command(flatten)]
     logging: crate::logging::Args,
 }
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Runs the switch in the foreground, until SIGINT or SIGTERM
+    /// Runs the switch in the foreground, until SIGINT or SIGTERM; SIGHUP reloads
     Run(run::Args),
+    /// Prints a running switch's counters, tables or configuration
+    Show(show::Args),
+    /// Resets counters and watermarks
+    Clear,
+    /// Takes a port down or up, or holds or releases its transmission
+    Port(change::PortArgs),
+    /// Applies a configuration to the running switch, wholly or not at all
+    Reload(change::ReloadArgs),
+    /// Changes one setting of the running switch
+    Set(change::SetArgs),
+    /// Puts one setting of the running switch back to its default, or removes an entry
+    Unset(change::UnsetArgs),
+    /// Shows the buffer, the ports and the busy queues, live
+    Top(top::Args),
+    /// Prints changes of ageing mode, and PFC watchdog actions, as they happen
+    Events(events::Args),
+    /// Writes traffic or dropped frames as pcapng
+    Capture(capture::Args),
+    /// Explains the next packets, stage by stage
+    Trace(trace::Args),
+    /// Prints a shell's completion script
+    Completions(manual::CompletionArgs),
+    /// Prints the manual page, in roff
+    Manual,
 }
 
 impl Cli {
     pub fn run(self) -> anyhow::Result<()> {
         self.logging.start_logging()?;
+        let socket = crate::control::socket_path(self.socket.as_deref());
         match self.command {
-            Command::Run(args) => args.run(),
+            Command::Run(args) => args.run(self.socket.as_deref()),
+            Command::Show(args) => args.run(&socket),
+            Command::Clear => change::clear(&socket),
+            Command::Port(args) => args.run(&socket),
+            Command::Reload(args) => args.run(&socket),
+            Command::Set(args) => args.run(&socket),
+            Command::Unset(args) => args.run(&socket),
+            Command::Top(args) => args.run(&socket),
+            Command::Events(args) => args.run(&socket),
+            Command::Capture(args) => args.run(&socket),
+            Command::Trace(args) => args.run(&socket),
+            Command::Completions(args) => args.run(),
+            Command::Manual => manual::print(),
         }
     }
 }

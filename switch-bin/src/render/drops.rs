@@ -1,6 +1,7 @@
 //! Where frames were dropped, and why.
 
-use super::Table;
+use super::table::{Table, or_dash};
+use serde::Serialize;
 use switch_core::DropReason;
 use switch_core::stats::{Drops, Stats};
 
@@ -10,19 +11,44 @@ pub fn total(drops: &Drops) -> u64 {
     drops.values().sum()
 }
 
-/// Every count of drops that is not zero, and what each reason means.
+/// The drops for one reason in one place.
+#[derive(Serialize)]
+pub struct Row<'a> {
+    port: &'a str,
+    /// Present if they belong to a queue.
+    class: Option<u8>,
+    reason: &'a str,
+    packets: u64,
+}
+
+/// Every count of drops that is not zero.
+pub fn rows(stats: &Stats) -> impl Iterator<Item = Row<'_>> {
+    stats.ports.iter().flat_map(|port| {
+        let queues = port
+            .queues
+            .iter()
+            .map(|queue| (Some(queue.class), &queue.drops));
+        let places = [(None, &port.drops)].into_iter().chain(queues);
+        places.flat_map(|(class, drops)| {
+            let counts = drops.iter().filter(|(_, packets)| **packets > 0);
+            let port = &port.name;
+            counts.map(move |(reason, &packets)| Row {
+                port,
+                class,
+                reason,
+                packets,
+            })
+        })
+    })
+}
+
+/// The [`rows`] as a table, and what each reason in it means.
 pub fn explained(stats: &Stats) -> String {
     let mut table = Table::new(&["PORT", ">CLASS", "REASON", ">PACKETS"]);
     let mut seen = Vec::new();
-    for port in &stats.ports {
-        let queues = port.queues.iter();
-        let queues = queues.map(|queue| (queue.class.to_string(), &queue.drops));
-        for (class, drops) in [("-".into(), &port.drops)].into_iter().chain(queues) {
-            for (reason, count) in drops.iter().filter(|(_, count)| **count > 0) {
-                table.row(&[&port.name, &class, reason, count]);
-                seen.push(reason.as_str());
-            }
-        }
+    for row in rows(stats) {
+        table.row(&[&row.port, &or_dash(row.class), &row.reason, &row.packets]);
+        seen.push(row.reason);
     }
     if table.is_empty() {
         return "No frame has been dropped.\n".into();

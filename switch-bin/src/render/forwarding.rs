@@ -1,6 +1,6 @@
 //! The forwarding tables.
 
-use super::Table;
+use super::table::{Table, or_dash};
 use super::units::nanos;
 use switch_core::stats::{FdbEntry, NeighborEntry, RouteEntry};
 
@@ -48,10 +48,6 @@ pub fn neighbors(neighbors: &[NeighborEntry]) -> String {
         ]);
     }
     table.to_string()
-}
-
-fn or_dash(value: Option<impl ToString>) -> String {
-    value.map_or("-".into(), |value| value.to_string())
 }
 
 fn lower_case(variant: impl std::fmt::Debug) -> String {

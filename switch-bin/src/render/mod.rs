@@ -5,5 +5,6 @@ pub mod forwarding;
 pub mod stats;
 mod table;
 pub mod units;
+pub mod workers;
 
 pub use table::{Table, plain};

@@ -54,6 +54,11 @@ impl fmt::Display for Table {
     }
 }
 
+/// A cell for a value that may be absent.
+pub fn or_dash(value: Option<impl ToString>) -> String {
+    value.map_or("-".into(), |value| value.to_string())
+}
+
 /// `text` with its control characters spelt out, so that a name cannot command a terminal.
 pub fn plain(text: &str) -> String {
     let mut plain = String::with_capacity(text.len());

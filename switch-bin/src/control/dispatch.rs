@@ -1,0 +1,115 @@
+//! Passes what the workers hand over to the streams that want it.
+
+use super::feed::{Feed, Topic};
+use super::operator::Operator;
+use super::reply::{Opened, Reply};
+use crate::sockets::{Connection, Pool};
+use crate::watch::{Collector, EventLine, EventLog, Wanted};
+use std::time::{Duration, Instant};
+use switch_config::Config;
+
+/// After this long, requests get their turn.
+const TURN: Duration = Duration::from_millis(5);
+
+/// How long a stream that is ending waits for the workers' rings to empty.
+const LAST_CALL: Duration = Duration::from_secs(1);
+
+pub(super) struct Dispatcher {
+    pub collector: Collector,
+    log: EventLog,
+    wanted: Wanted,
+}
+
+impl Dispatcher {
+    pub fn new(collector: Collector) -> Self {
+        let log = EventLog::new(Instant::now());
+        Self {
+            collector,
+            log,
+            wanted: Wanted::default(),
+        }
+    }
+
+    /// Starts a stream. The workers know of it before the client does, so the stream has whatever
+    /// happens after its first line.
+    pub fn open(&mut self, topic: Topic, client: &mut Connection, operator: &Operator) -> Feed {
+        let config = operator.config();
+        let names = topic
+            .ports()
+            .iter()
+            .map(|port| config.ports[port.index()].name.clone());
+        let opened = Opened {
+            start_unix_ns: operator.start_unix_time().0,
+            ports: names.collect(),
+        };
+        let feed = Feed::new(topic, &self.collector);
+        feed.want(&mut self.wanted);
+        self.collector.want(&self.wanted);
+        Reply::result(opened).send(client);
+        client.start_streaming();
+        feed
+    }
+
+    /// Tells the workers what the streams that are left want.
+    pub fn publish(&mut self, clients: &mut Pool<Option<Feed>>) {
+        self.wanted = Wanted::default();
+        for (_, feed) in streams(clients) {
+            feed.want(&mut self.wanted);
+        }
+        self.collector.want(&self.wanted);
+    }
+
+    /// Empties the workers' rings for one turn, and returns whether they hold more.
+    pub fn turn(&mut self, clients: &mut Pool<Option<Feed>>, config: &Config) -> bool {
+        let start = Instant::now();
+        self.log.tick(start);
+        let mut streams: Vec<_> = streams(clients).collect();
+        let mut bytes = Vec::new();
+        let mut more = true;
+        while more && start.elapsed() < TURN {
+            more = self.pass_one_of_each(&mut streams, &mut bytes, config);
+        }
+        for (client, feed) in streams {
+            feed.report_missed(&self.collector, client);
+            if feed
+                .ending
+                .is_some_and(|asked| !more || asked.elapsed() > LAST_CALL)
+            {
+                client.close();
+            }
+        }
+        more
+    }
+
+    fn pass_one_of_each(
+        &mut self,
+        streams: &mut [(&mut Connection, &mut Feed)],
+        bytes: &mut Vec<u8>,
+        config: &Config,
+    ) -> bool {
+        let event = self.collector.next_event();
+        let event = event.map(|event| EventLine::new(&event, config));
+        let frame = self.collector.next_frame(bytes);
+        let note = self.collector.next_note();
+        if let Some(event) = &event {
+            self.log.record(event);
+        }
+        for (client, feed) in streams {
+            if let Some(event) = &event {
+                feed.event(event, client);
+            }
+            if let Some(frame) = &frame {
+                feed.frame(frame, bytes, config, client);
+            }
+            if let Some(note) = &note {
+                feed.note(note, config, client);
+            }
+        }
+        event.is_some() || frame.is_some() || note.is_some()
+    }
+}
+
+fn streams(clients: &mut Pool<Option<Feed>>) -> impl Iterator<Item = (&mut Connection, &mut Feed)> {
+    let open = clients.clients().filter(|(client, _)| !client.is_closing());
+    open.filter_map(|(client, feed)| Some((client, feed.as_mut()?)))
+}

@@ -1,0 +1,206 @@
+//! One client's stream: what it wants of what the workers hand over, and what it has missed.
+
+use super::reply::Reply;
+use super::request::CapturePoint;
+use crate::failure::BadInput;
+use crate::sockets::Connection;
+use crate::watch::{
+    Captured, Collector, EventLine, FrameLine, MAX_SNAP_LEN, MAX_TRACE, Note, Noted, Point,
+    TraceLine, Wanted,
+};
+use serde::Serialize;
+use std::collections::HashMap;
+use std::time::Instant;
+use switch_config::{Config, PortId};
+use switch_core::TraceId;
+
+/// How far a client may fall behind before things are left out.
+const MAX_BACKLOG: usize = 4 * 1024 * 1024;
+
+pub(super) struct Feed {
+    topic: Topic,
+    /// What found no room in the client's backlog.
+    left_out: u64,
+    /// How much of what was left out, here or by workers, the client knows of or need not.
+    reported: u64,
+    /// When the client asked for the stream to end.
+    pub ending: Option<Instant>,
+}
+
+pub(super) enum Topic {
+    Events,
+    Capture {
+        ports: Vec<PortId>,
+        points: Vec<Point>,
+        snap_len: usize,
+    },
+    Trace {
+        ports: Vec<PortId>,
+        count: u32,
+        /// How many arrivals have been taken.
+        taken: u32,
+        /// Their numbers, from 1.
+        numbers: HashMap<TraceId, u32>,
+    },
+}
+
+impl Feed {
+    pub fn new(topic: Topic, collector: &Collector) -> Self {
+        Self {
+            reported: topic.missed_by_workers(collector),
+            topic,
+            left_out: 0,
+            ending: None,
+        }
+    }
+
+    /// Adds what this stream needs from the workers.
+    pub fn want(&self, wanted: &mut Wanted) {
+        match &self.topic {
+            _ if self.ending.is_some() => {}
+            Topic::Events => {}
+            Topic::Capture {
+                ports,
+                points,
+                snap_len,
+            } => wanted.capture(ports, points, *snap_len),
+            Topic::Trace {
+                ports,
+                count,
+                taken,
+                ..
+            } => wanted.trace(ports, count - taken),
+        }
+    }
+
+    pub fn event(&mut self, event: &EventLine, client: &mut Connection) {
+        if let Topic::Events = self.topic {
+            self.send(client, || event);
+        }
+    }
+
+    pub fn frame(
+        &mut self,
+        frame: &Captured,
+        bytes: &[u8],
+        config: &Config,
+        client: &mut Connection,
+    ) {
+        if let Topic::Capture {
+            ports,
+            points,
+            snap_len,
+        } = &self.topic
+            && ports.contains(&frame.port)
+            && points.contains(&frame.point)
+        {
+            let bytes = &bytes[..bytes.len().min(*snap_len)];
+            self.send(client, || FrameLine::new(frame, bytes, config));
+        }
+    }
+
+    pub fn note(&mut self, note: &Note, config: &Config, client: &mut Connection) {
+        let Topic::Trace {
+            ports,
+            count,
+            taken,
+            numbers,
+        } = &mut self.topic
+        else {
+            return;
+        };
+        if let Noted::Arrival { port, .. } = note.what {
+            // Ids are used again, and this frame may be for another client's trace.
+            numbers.remove(&note.id);
+            if taken < count && ports.contains(&port) {
+                *taken += 1;
+                numbers.insert(note.id, *taken);
+            }
+        }
+        if let Some(&number) = numbers.get(&note.id) {
+            self.send(client, || TraceLine::new(number, note, config));
+        }
+    }
+
+    /// Tells the client what it has missed, once it has room or the stream ends.
+    pub fn report_missed(&mut self, collector: &Collector, client: &mut Connection) {
+        let missed = self.left_out + self.topic.missed_by_workers(collector);
+        if missed > self.reported && (client.backlog() < MAX_BACKLOG || self.ending.is_some()) {
+            Reply::missed(missed - self.reported).send(client);
+            self.reported = missed;
+        }
+    }
+
+    fn send<T: Serialize>(&mut self, client: &mut Connection, item: impl FnOnce() -> T) {
+        if client.backlog() < MAX_BACKLOG {
+            Reply::item(item()).send(client);
+        } else {
+            self.left_out += 1;
+        }
+    }
+}
+
+impl Topic {
+    pub fn capture(
+        ports: Vec<PortId>,
+        at: &[CapturePoint],
+        snap_len: Option<usize>,
+    ) -> Result<Self, BadInput> {
+        let names = [
+            (CapturePoint::Rx, Point::Received),
+            (CapturePoint::Tx, Point::Sent),
+            (CapturePoint::Drop, Point::Dropped),
+        ];
+        let named = names.into_iter().filter(|(name, _)| at.contains(name));
+        let points: Vec<_> = named.map(|(_, point)| point).collect();
+        if points.is_empty() {
+            return Err(BadInput(r#"`at` must list "rx", "tx" or "drop""#.into()));
+        }
+        match snap_len.unwrap_or(MAX_SNAP_LEN) {
+            snap_len @ 1..=MAX_SNAP_LEN => Ok(Self::Capture {
+                ports,
+                points,
+                snap_len,
+            }),
+            _ => Err(BadInput(format!(
+                "the snap length must be from 1 to {MAX_SNAP_LEN} bytes"
+            ))),
+        }
+    }
+
+    pub fn trace(ports: Vec<PortId>, count: u32) -> Result<Self, BadInput> {
+        match count {
+            1..=MAX_TRACE => Ok(Self::Trace {
+                ports,
+                count,
+                taken: 0,
+                numbers: HashMap::new(),
+            }),
+            _ => Err(BadInput(format!(
+                "a trace must be of 1 to {MAX_TRACE} packets"
+            ))),
+        }
+    }
+
+    pub fn ports(&self) -> &[PortId] {
+        match self {
+            Self::Events => &[],
+            Self::Capture { ports, .. } | Self::Trace { ports, .. } => ports,
+        }
+    }
+
+    fn missed_by_workers(&self, collector: &Collector) -> u64 {
+        match self {
+            Self::Events => collector.missed_events(),
+            Self::Trace { .. } => collector.missed_notes(),
+            Self::Capture { ports, points, .. } => {
+                let at = |point| {
+                    ports
+                        .iter()
+                        .map(move |&port| collector.missed_frames(point, port))
+                };
+                points.iter().copied().flat_map(at).sum()
+            }
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! The switch's side of the control socket.
+
+use super::access::Access;
+use super::dispatch::Dispatcher;
+use super::feed::{Feed, Topic};
+use super::operator::Operator;
+use super::path::SocketFile;
+use super::reply::Reply;
+use super::request::{self, Request, Subject};
+use crate::failure::BadInput;
+use crate::sockets::{Connection, Limits, Pool};
+use crate::watch::Collector;
+use nix::poll::PollFd;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+const LIMITS: Limits = Limits {
+    clients: 256,
+    memory: 48 * 1024 * 1024,
+};
+
+// Workers never call the control thread, so it looks at their rings this often.
+const WATCHED_PAUSE: Duration = Duration::from_millis(5);
+const PAUSE: Duration = Duration::from_millis(100);
+
+pub struct Server {
+    clients: Pool<Option<Feed>>,
+    access: Access,
+    dispatcher: Dispatcher,
+    _file: SocketFile,
+}
+
+impl Server {
+    /// Claims the socket. Clients can connect from now on, and wait for the first turn.
+    pub fn listen(path: &Path, group: Option<&str>) -> anyhow::Result<Self> {
+        let access = Access::new(group)?;
+        let (file, listener) = SocketFile::claim(path, access)?;
+        Ok(Self {
+            clients: Pool::new(listener, LIMITS)?,
+            access,
+            dispatcher: Dispatcher::new(Collector::default()),
+            _file: file,
+        })
+    }
+
+    /// Where the workers get their probes.
+    pub fn collector(&mut self) -> &mut Collector {
+        &mut self.dispatcher.collector
+    }
+
+    pub fn interests(&self) -> impl Iterator<Item = PollFd<'_>> {
+        self.clients.interests()
+    }
+
+    /// Serves clients for a short while, and returns how long the next turn can wait.
+    pub fn turn(&mut self, operator: &Operator) -> Duration {
+        let more = self.dispatcher.turn(&mut self.clients, &operator.config());
+        self.clients.accept(|client| {
+            if let Err(error) = self.access.admit(client.socket()) {
+                refuse(client, &error);
+            }
+            None
+        });
+        self.clients
+            .turn(|client, feed| serve(client, feed, operator, &mut self.dispatcher));
+        self.dispatcher.publish(&mut self.clients);
+        if more || self.clients.has_work() {
+            Duration::ZERO
+        } else if self.clients.clients().any(|(_, feed)| feed.is_some()) {
+            WATCHED_PAUSE
+        } else {
+            PAUSE
+        }
+    }
+}
+
+fn refuse(client: &mut Connection, error: &anyhow::Error) {
+    Reply::error(error).send(client);
+    client.close();
+}
+
+/// Takes one line from a client.
+fn serve(
+    client: &mut Connection,
+    feed: &mut Option<Feed>,
+    operator: &Operator,
+    dispatcher: &mut Dispatcher,
+) {
+    if let Err(message) = request::check_length(client.unfinished_line()) {
+        return refuse(client, &BadInput(message).into());
+    }
+    let Some(line) = client.take_line() else {
+        return;
+    };
+    if let Some(feed) = feed {
+        feed.ending.get_or_insert_with(Instant::now);
+        return;
+    }
+    let request = Request::parse(&line).map_err(|message| BadInput(message).into());
+    drop(line);
+    match request.and_then(|request| answer(request, client, operator)) {
+        Ok(None) => {}
+        Ok(Some(topic)) => *feed = Some(dispatcher.open(topic, client, operator)),
+        Err(error) => Reply::error(&error).send(client),
+    }
+}
+
+/// Carries out a request, or returns the topic of the stream that it asks for.
+fn answer(
+    request: Request,
+    client: &mut Connection,
+    operator: &Operator,
+) -> anyhow::Result<Option<Topic>> {
+    let changed = match request {
+        Request::Show { what } => {
+            show(what, client, operator);
+            return Ok(None);
+        }
+        Request::Clear {} => operator.clear(),
+        Request::Port { name, action } => operator.port(&name, action),
+        Request::Reload { file } => operator.reload(file),
+        Request::Set { key, value } => operator.set(&key, Some(&value)),
+        Request::Unset { key } => operator.set(&key, None),
+        Request::Events {} => return Ok(Some(Topic::Events)),
+        Request::Capture {
+            ports,
+            at,
+            snap_len,
+        } => {
+            return Ok(Some(Topic::capture(
+                operator.ports(&ports)?,
+                &at,
+                snap_len,
+            )?));
+        }
+        Request::Trace { ports, count } => {
+            return Ok(Some(Topic::trace(operator.ports(&ports)?, count)?));
+        }
+    };
+    Reply::result(changed?).send(client);
+    Ok(None)
+}
+
+fn show(what: Subject, client: &mut Connection, operator: &Operator) {
+    let dataplane = operator.dataplane();
+    let now = dataplane.now();
+    match what {
+        Subject::All => Reply::result(dataplane.read(|switch| switch.stats())).send(client),
+        Subject::Fdb => Reply::result(dataplane.read(|switch| switch.fdb(now))).send(client),
+        Subject::Routes => Reply::result(Vec::<()>::new()).send(client),
+        Subject::Neighbors => Reply::result(Vec::<()>::new()).send(client),
+        Subject::Workers => Reply::result(dataplane.worker_stats()).send(client),
+        Subject::Config => Reply::result(operator.config().to_toml()).send(client),
+    }
+}
