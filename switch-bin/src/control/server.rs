@@ -147,8 +147,10 @@ fn show(what: Subject, client: &mut Connection, operator: &Operator) {
     match what {
         Subject::All => Reply::result(dataplane.read(|switch| switch.stats())).send(client),
         Subject::Fdb => Reply::result(dataplane.read(|switch| switch.fdb(now))).send(client),
-        Subject::Routes => Reply::result(Vec::<()>::new()).send(client),
-        Subject::Neighbors => Reply::result(Vec::<()>::new()).send(client),
+        Subject::Routes => Reply::result(dataplane.read(|switch| switch.routes())).send(client),
+        Subject::Neighbors => {
+            Reply::result(dataplane.read(|switch| switch.neighbors(now))).send(client)
+        }
         Subject::Workers => Reply::result(dataplane.worker_stats()).send(client),
         Subject::Config => Reply::result(operator.config().to_toml()).send(client),
     }
