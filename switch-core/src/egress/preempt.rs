@@ -9,7 +9,7 @@ use crate::context::Context;
 use crate::packet::QueueId;
 use crate::plan::Plan;
 use crate::{DropReason, Frame, Host};
-use switch_config::{Bytes, Policy};
+use switch_config::Policy;
 
 const NEVER: i64 = -1;
 
