@@ -2,7 +2,7 @@
 
 use crate::failure::BadInput;
 use std::fs::File;
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::Path;
 use switch_config::{Bytes, Config, Loaded, limits, printable};
 
@@ -26,6 +26,13 @@ pub fn read_bounded(path: &Path, most: Bytes) -> Result<Vec<u8>, BadInput> {
         )));
     }
     Ok(bytes)
+}
+
+/// Prints what is doubtful about a file to standard error, if anyone reads that.
+pub fn warn(warnings: &[String]) {
+    for warning in warnings {
+        let _ = writeln!(std::io::stderr(), "warning: {warning}");
+    }
 }
 
 /// A path as messages show it.

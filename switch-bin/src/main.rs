@@ -1,5 +1,6 @@
 //! The `cellswitch` program.
 
+mod check;
 mod commands;
 mod control;
 mod dataplane;
@@ -11,6 +12,7 @@ mod logging;
 mod metrics;
 mod os;
 mod render;
+mod replay;
 mod service;
 mod sockets;
 mod top;

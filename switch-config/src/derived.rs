@@ -7,8 +7,6 @@ use crate::{
 
 /// The name of the profile that is built in unless it is written.
 pub(crate) const DEFAULT_PROFILE: &str = "default";
-/// The speed for which a port without one is sized.
-const ASSUMED_SPEED: Rate = Rate(10_000_000_000);
 /// An Ethernet header, two VLAN tags and a wide CSIG tag.
 const LARGEST_HEADER: u64 = 14 + 4 + 4 + 8;
 /// The FCS, preamble and gap that go with each frame.
@@ -23,6 +21,9 @@ pub struct Committed {
 }
 
 impl Rate {
+    /// The speed for which a port without one is sized.
+    pub const ASSUMED: Self = Self(10_000_000_000);
+
     /// What arrives at this rate in `time`.
     pub fn bytes_in(self, time: Nanos) -> Bytes {
         let bytes = u128::from(self.0) * u128::from(time.0) / 8_000_000_000;
@@ -38,13 +39,19 @@ impl Rate {
 
 impl DynamicEcn {
     /// The offset is 1.2 times the bandwidth-delay product and a burst of ten packets; the floor is
-    /// the product for the shortest round trip, taken as a tenth of `rtt`, and five packets.
-    pub fn recommended(speed: Rate, rtt: Nanos, mtu: u16) -> Self {
+    /// the product for the shortest round trip and five packets.
+    pub fn recommended(speed: Rate, rtt: Nanos, shortest_rtt: Nanos, mtu: u16) -> Self {
         let (product, mtu) = (speed.bytes_in(rtt), u64::from(mtu));
         Self {
             offset: product + Bytes(product.0 / 5) + Bytes(10 * mtu),
-            floor: Bytes(product.0 / 10) + Bytes(5 * mtu),
+            floor: speed.bytes_in(shortest_rtt) + Bytes(5 * mtu),
         }
+    }
+
+    /// The depth from which a queue with this `limit` marks.
+    #[inline]
+    pub fn threshold(&self, limit: Bytes) -> Bytes {
+        limit.min((limit - self.offset).max(self.floor))
     }
 }
 
@@ -59,6 +66,20 @@ impl Profile {
         aging: None,
         trim: false,
     };
+
+    /// The depth at which dynamic ECN or WRED first marks in a queue that stops at `limit`.
+    pub fn marking_depth(&self, limit: Bytes) -> Option<Bytes> {
+        let dynamic = self.dynamic_ecn.map(|ecn| ecn.threshold(limit));
+        let wred = self
+            .wred
+            .filter(|wred| wred.ecn)
+            .map(|wred| wred.ramps[0].min);
+        dynamic
+            .into_iter()
+            .chain(wred)
+            .min()
+            .filter(|depth| *depth <= limit)
+    }
 }
 
 impl Port {
@@ -131,8 +152,13 @@ impl Config {
     /// Dynamic ECN for a round trip of 100 us, and ageing that spares any queue which drains.
     pub(crate) fn built_in_profile(&self, port: PortId, class: Class) -> Profile {
         let Port { speed, mtu, .. } = self.ports[port.index()];
-        let ecn = DynamicEcn::recommended(speed.unwrap_or(ASSUMED_SPEED), Nanos(100_000), mtu);
-        let rate = self.drain_rate(port, class).unwrap_or(ASSUMED_SPEED);
+        let ecn = DynamicEcn::recommended(
+            speed.unwrap_or(Rate::ASSUMED),
+            Nanos(100_000),
+            Nanos(10_000),
+            mtu,
+        );
+        let rate = self.drain_rate(port, class).unwrap_or(Rate::ASSUMED);
         let drain = rate.time_for(self.buffer.size).rounded();
         let reduced = (drain + drain).clamp(Nanos(100_000_000), Nanos(crate::limits::TIME.0 / 4));
         let aging = Aging {
@@ -167,7 +193,7 @@ impl Config {
         let largest = u64::from(port.mtu) + LARGEST_HEADER;
         let delay = port.pfc_delay.unwrap_or(self.pfc.delay);
         let frames = 2 * largest + SMALLEST_FRAME + 3 * WIRE_OVERHEAD;
-        let wire = port.speed.unwrap_or(ASSUMED_SPEED).bytes_in(delay).0 + frames;
+        let wire = port.speed.unwrap_or(Rate::ASSUMED).bytes_in(delay).0 + frames;
         let charged =
             |length: u64| wire.div_ceil(length + WIRE_OVERHEAD) * length.next_multiple_of(cell);
         let wasteful = [SMALLEST_FRAME, SMALLEST_FRAME.next_multiple_of(cell) + 1];
@@ -188,14 +214,22 @@ impl Config {
         total
     }
 
-    /// The depth at which a queue stops growing when it alone is congested.
-    pub(crate) fn deepest(&self, profile: &Profile, committed: Committed) -> Bytes {
-        let shared = self.buffer.size - committed.reserved - committed.headroom;
+    /// The depth at which each of `congested` saturated queues settles, all of one class and each
+    /// alone on its port.
+    pub fn settled_limit(
+        &self,
+        profile: &Profile,
+        congested: usize,
+        committed: Committed,
+    ) -> Bytes {
+        let (alpha, queues) = (profile.alpha, congested.max(1) as f64);
         let share = match self.buffer.policy {
-            Policy::Static => 1.0,
-            _ => profile.alpha / (1.0 + profile.alpha),
+            Policy::Dt | Policy::Preemptive => alpha / (1.0 + alpha * queues),
+            Policy::Abm => alpha / (1.0 + alpha) / queues,
+            Policy::Static => 1.0 / queues,
         };
-        let depth = profile.reserved + Bytes((share * shared.0 as f64) as u64);
+        let shared = self.buffer.size - committed.reserved - committed.headroom;
+        let depth = profile.reserved + Bytes((share * shared.0 as f64).round() as u64);
         depth.min(profile.max.unwrap_or(Bytes::MAX))
     }
 }

@@ -2,8 +2,10 @@
 
 mod capture;
 mod change;
+mod check;
 mod events;
 mod manual;
+mod replay;
 mod run;
 mod show;
 mod streaming;
@@ -29,6 +31,10 @@ pub struct Cli {
 enum Command {
     /// Runs the switch in the foreground, until SIGINT or SIGTERM; SIGHUP reloads
     Run(run::Args),
+    /// Validates a configuration, and prints where each profile marks and drops
+    Check(check::Args),
+    /// Runs captures through the switch in virtual time, without DPDK or root
+    Replay(replay::Args),
     /// Prints a running switch's counters, tables or configuration
     Show(show::Args),
     /// Resets counters and watermarks
@@ -73,6 +79,8 @@ impl Cli {
             Command::Trace(args) => args.run(&socket),
             Command::Completions(args) => args.run(),
             Command::Manual => manual::print(),
+            Command::Check(args) => args.run(),
+            Command::Replay(args) => args.run(),
         }
     }
 }

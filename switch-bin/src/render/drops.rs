@@ -62,15 +62,11 @@ pub fn explained(stats: &Stats) -> String {
 }
 
 /// `sentence` on as many lines as it needs, the later ones indented.
-fn wrapped(sentence: &str) -> String {
-    match sentence.get(..WIDTH).and_then(|line| line.rfind(' ')) {
-        Some(end) => format!(
-            "{}\n{}",
-            &sentence[..end],
-            wrapped(&format!(" {}", &sentence[end..]))
-        ),
-        None => format!("{sentence}\n"),
-    }
+pub fn wrapped(sentence: &str) -> String {
+    textwrap::fill(
+        sentence,
+        textwrap::Options::new(WIDTH).subsequent_indent("  "),
+    ) + "\n"
 }
 
 #[cfg(test)]

@@ -42,10 +42,10 @@ fn about_queue(
     if config.classes[class.index()].lossless {
         return about_lossless(profile, class);
     }
-    let deepest = config.deepest(profile, committed);
+    let deepest = config.settled_limit(profile, 1, committed);
     let mut findings = out_of_reach(profile, deepest);
     if let Some((aging, rate)) = profile.aging.zip(config.drain_rate(port, class))
-        && let Some(marking) = marking_depth(profile, deepest)
+        && let Some(marking) = profile.marking_depth(deepest)
         && let (key, lifetime) = lifetime_below(aging, marking, deepest)
         && lifetime < rate.time_for(marking)
     {
@@ -144,22 +144,6 @@ fn out_of_reach(profile: &Profile, deepest: Bytes) -> Vec<Finding> {
         ))
     };
     depths.into_iter().filter_map(finding).collect()
-}
-
-/// The depth at which a queue that is congested alone starts to mark.
-fn marking_depth(profile: &Profile, deepest: Bytes) -> Option<Bytes> {
-    let dynamic = profile
-        .dynamic_ecn
-        .map(|ecn| (deepest - ecn.offset).max(ecn.floor).min(deepest));
-    let wred = profile
-        .wred
-        .filter(|wred| wred.ecn)
-        .map(|wred| wred.ramps[0].min);
-    dynamic
-        .into_iter()
-        .chain(wred)
-        .min()
-        .filter(|depth| *depth <= deepest)
 }
 
 /// The lifetime in force as a queue grows to `depth`, and its key.

@@ -1,0 +1,50 @@
+//! `cellswitch replay`.
+
+use crate::files::{load_config, warn};
+use crate::replay::{self, Arrivals, FileId, Input, Output, Wires};
+use std::ffi::OsString;
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The configuration file; its ports need no devices
+    config: PathBuf,
+    /// A capture that arrives on PORT; without PORT, its hosts are dealt out to the ports.
+    /// FILE is pcap or pcapng, gzipped or not, or `-` for standard input
+    #[arg(long = "in", value_name = "[PORT=]FILE", required = true)]
+    inputs: Vec<OsString>,
+    /// The folder for PORT.pcap, stats.json and events.jsonl
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Start all captures at one instant, whenever they were made
+    #[arg(long)]
+    align: bool,
+}
+
+impl Args {
+    pub fn run(self) -> anyhow::Result<()> {
+        let loaded = load_config(&self.config)?;
+        warn(&loaded.warnings);
+        let config = Arc::new(loaded.config);
+        let inputs = Input::parse_all(&self.inputs, &config)?;
+        let mut arrivals = Arrivals::open(&inputs, &config, self.align)?;
+
+        let read = inputs
+            .iter()
+            .map(|input| input.source.id())
+            .chain([FileId::of(&self.config)]);
+        let mut output = Output::create(&self.out, read.flatten().collect())?;
+        let stats_file = output.file("stats.json")?;
+        let mut wires = Wires::create(&config, arrivals.origin(), &mut output)?;
+
+        let stats = replay::run(&config, &mut arrivals, &mut wires)?;
+        output.fill(stats_file, &(serde_json::to_string_pretty(&stats)? + "\n"))?;
+        output.publish()?;
+
+        warn(&replay::warnings(arrivals.feeds()));
+        let summary = replay::summary(arrivals.feeds(), &stats, &config);
+        Ok(std::io::stdout().write_all(summary.as_bytes())?)
+    }
+}

@@ -1,0 +1,103 @@
+//! Merges captures into one time line.
+
+use super::Input;
+use super::capture::{Capture, Record};
+use super::hosts::Hosts;
+use crate::failure::BadInput;
+use std::collections::BTreeMap;
+use switch_config::{Config, Nanos, PortId};
+use switch_core::HeapFrame;
+
+pub struct Arrival {
+    /// Since the first arrival.
+    pub time: Nanos,
+    pub port: PortId,
+    pub frame: HeapFrame,
+}
+
+/// An input that is being read.
+pub struct Feed {
+    pub capture: Capture,
+    pub port: Option<PortId>,
+    /// The timestamp in this capture that is the engine's time zero.
+    pub zero: Nanos,
+}
+
+/// The frames of all inputs by time, then by port, then in the order of their file.
+pub struct Arrivals {
+    feeds: Vec<Feed>,
+    hosts: Hosts,
+    /// Each feed's next frame, under its time, its port and the feed's place.
+    heads: BTreeMap<(Nanos, PortId, usize), HeapFrame>,
+    origin: Nanos,
+}
+
+impl Arrivals {
+    /// With `align`, every capture's first frame arrives together with the earliest of them.
+    pub fn open(inputs: &[Input], config: &Config, align: bool) -> Result<Self, BadInput> {
+        let mut opened = Vec::new();
+        for input in inputs {
+            let mut capture = Capture::open(&input.source)?;
+            opened.push((capture.read()?, capture, input.port));
+        }
+        let starts = opened
+            .iter()
+            .filter_map(|(first, ..)| first.as_ref().map(|first| first.time));
+        let origin = starts.min().unwrap_or_default();
+        let mut arrivals = Self {
+            feeds: Vec::new(),
+            hosts: Hosts::new(config),
+            heads: BTreeMap::new(),
+            origin,
+        };
+        for (place, (first, capture, port)) in opened.into_iter().enumerate() {
+            let zero = first
+                .as_ref()
+                .filter(|_| align)
+                .map_or(origin, |first| first.time);
+            arrivals.feeds.push(Feed {
+                capture,
+                port,
+                zero,
+            });
+            arrivals.line_up(place, first);
+        }
+        Ok(arrivals)
+    }
+
+    /// The timestamp of the first arrival.
+    pub fn origin(&self) -> Nanos {
+        self.origin
+    }
+
+    pub fn feeds(&self) -> &[Feed] {
+        &self.feeds
+    }
+
+    /// How much of the inputs has been read, from 0 to 1; `None` if one of them is a pipe.
+    pub fn share_read(&self) -> Option<f64> {
+        let add = |(read, size): (u64, u64), feed: &Feed| {
+            let (its_read, its_size) = feed.capture.progress();
+            Some((read + its_read, size + its_size?))
+        };
+        let (read, size) = self.feeds.iter().try_fold((0, 0), add)?;
+        Some((read as f64 / size as f64).min(1.0))
+    }
+
+    pub fn pop(&mut self) -> Result<Option<Arrival>, BadInput> {
+        let Some(((time, port, place), frame)) = self.heads.pop_first() else {
+            return Ok(None);
+        };
+        let next = self.feeds[place].capture.read()?;
+        self.line_up(place, next);
+        Ok(Some(Arrival { time, port, frame }))
+    }
+
+    fn line_up(&mut self, place: usize, record: Option<Record>) {
+        let Some(record) = record else { return };
+        let feed = &self.feeds[place];
+        let time = record.time - feed.zero;
+        let (port, frame) = self.hosts.admit(record, feed.port);
+        self.heads.insert((time, port, place), frame);
+    }
+}

@@ -1,0 +1,41 @@
+//! Runs captures through the engine in virtual time.
+
+mod arrivals;
+mod capture;
+mod hosts;
+mod input;
+mod output;
+mod progress;
+mod summary;
+mod wires;
+
+pub use arrivals::Arrivals;
+pub use capture::FileId;
+pub use input::Input;
+pub use output::Output;
+pub use summary::{summary, warnings};
+pub use wires::Wires;
+
+use progress::Progress;
+use std::sync::Arc;
+use switch_config::Config;
+use switch_core::VirtualSwitch;
+use switch_core::stats::Stats;
+
+/// Delivers every arrival, and then runs until the queues are empty.
+pub fn run(
+    config: &Arc<Config>,
+    arrivals: &mut Arrivals,
+    wires: &mut Wires,
+) -> anyhow::Result<Stats> {
+    let mut switch = VirtualSwitch::new(Arc::clone(config));
+    let mut progress = Progress::new();
+    while let Some(arrival) = arrivals.pop()? {
+        switch.receive(arrival.port, arrival.frame, arrival.time, wires);
+        wires.check()?;
+        progress.count_frame(|| arrivals.share_read());
+    }
+    switch.drain(wires);
+    wires.flush()?;
+    Ok(switch.stats())
+}
