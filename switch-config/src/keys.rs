@@ -9,7 +9,7 @@ macro_rules! tables {
 }
 
 tables! {
-    TOP "the top of the file, before any table": version seed dataplane control buffer profiles
+    TOP "the top of the file": version seed dataplane control buffer profiles
         classes trimming mirror pfc ibcs bridge ports lags interfaces routes neighbors acls;
     DATAPLANE "[dataplane]": cores hugepages idle eal_args catch_up;
     CONTROL "[control]": socket group metrics;
@@ -39,4 +39,37 @@ tables! {
     NEIGHBOR "[[neighbors]]": address mac interface;
     ACL "[[acls]]": name ports src dst protocol src_ports dst_ports dscp action set_class set_dscp
         no_trim;
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The rows of the reference's table under the heading that names `place`.
+    fn section(place: &str) -> &'static str {
+        let mut sections = include_str!("../../docs/configuration.md").split("\n#");
+        let heading = |section: &str| {
+            section
+                .lines()
+                .next()
+                .unwrap_or_default()
+                .replace('`', "")
+                .to_lowercase()
+        };
+        let section = sections.find(|section| heading(section).ends_with(&place.to_lowercase()));
+        section.unwrap_or_else(|| panic!("no heading for {place}"))
+    }
+
+    #[test]
+    fn every_key_is_in_the_reference_under_its_table() {
+        for (place, keys) in ALL {
+            let rows = section(place)
+                .lines()
+                .filter_map(|row| row.split('|').nth(1));
+            let listed: Vec<_> = rows
+                .flat_map(|cell| cell.split('`').skip(1).step_by(2))
+                .collect();
+            assert_eq!(listed, *keys, "{place}");
+        }
+    }
 }
