@@ -18,6 +18,8 @@ pub const PATIENCE: Duration = Duration::from_micros(100);
 
 pub struct Crew {
     pub desks: Vec<Desk>,
+    /// What workers ring when they have a request for the slow path.
+    pub slow_path: CachePadded<Doorbell>,
     stopping: AtomicBool,
 }
 
@@ -43,6 +45,7 @@ impl Crew {
         let desks = (0..workers).map(desk).collect::<std::io::Result<_>>()?;
         Ok(Self {
             desks,
+            slow_path: Doorbell::new()?.into(),
             stopping: false.into(),
         })
     }
@@ -54,6 +57,7 @@ impl Crew {
     pub fn stop(&self) {
         self.stopping.store(true, Relaxed);
         self.wake_all();
+        self.slow_path.ring();
     }
 
     #[inline]

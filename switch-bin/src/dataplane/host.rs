@@ -63,8 +63,9 @@ impl Host for WorkerHost {
 
     #[inline]
     fn wake(&mut self, whom: Peer) {
-        if let Peer::Worker(worker) = whom {
-            self.crew.desks[worker].doorbell.ring();
+        match whom {
+            Peer::Worker(worker) => self.crew.desks[worker].doorbell.ring(),
+            Peer::SlowPath => self.crew.slow_path.ring(),
         }
     }
 }

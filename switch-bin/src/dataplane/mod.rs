@@ -10,6 +10,7 @@ mod host;
 mod idle;
 mod memory;
 mod placement;
+mod slow_path;
 mod start;
 mod stats;
 mod supervisor;
@@ -39,7 +40,8 @@ type Devices = Vec<Box<dyn Monitor>>;
 /// A switch that is forwarding. Dropping it stops the threads and closes the devices.
 pub struct Dataplane {
     shared: Arc<Shared>,
-    workers: Vec<JoinHandle<()>>,
+    /// The workers and the slow path.
+    threads: Vec<JoinHandle<()>>,
     supervisor: Option<(JoinHandle<Devices>, Arc<Doorbell>)>,
 }
 
@@ -118,9 +120,9 @@ impl Drop for Dataplane {
     fn drop(&mut self) {
         self.shared.crew.stop();
         // A thread that panics ends the process, so joining one cannot fail.
-        self.workers
+        self.threads
             .drain(..)
-            .for_each(|worker| drop(worker.join()));
+            .for_each(|thread| drop(thread.join()));
         if let Some((supervisor, stop)) = self.supervisor.take() {
             stop.ring();
             close(supervisor.join().unwrap_or_default());

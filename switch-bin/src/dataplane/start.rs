@@ -12,7 +12,7 @@ use super::placement::{Wish, place};
 use super::stats::Seat;
 use super::supervisor::{Supervisor, Watched};
 use super::worker::Worker;
-use super::{Dataplane, Shared};
+use super::{Dataplane, Shared, slow_path};
 use crate::device::{self, Needs};
 use crate::dpdk::{Eal, Pool};
 use crate::watch::Collector;
@@ -102,11 +102,14 @@ impl Dataplane {
         let supervisor = spawn("supervisor".into(), move || supervisor.run(&bell))?;
         let mut dataplane = Self {
             shared,
-            workers: Vec::new(),
+            threads: Vec::new(),
             supervisor: Some((supervisor, stop)),
         };
+        let shared = dataplane.shared.clone();
+        let slow_path = spawn("slow-path".into(), move || slow_path::run(&shared))?;
+        dataplane.threads.push(slow_path);
         for (worker, core) in workers {
-            dataplane.workers.push(spawn_worker(worker, core, eal)?);
+            dataplane.threads.push(spawn_worker(worker, core, eal)?);
         }
         dataplane.settle();
         Ok(dataplane)
