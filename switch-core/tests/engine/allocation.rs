@@ -65,3 +65,41 @@ fn the_packet_path_does_not_allocate() {
         assert_eq!(allocations.count_total, 0, "{policy} with {storage}");
     }
 }
+
+#[test]
+fn routing_does_not_allocate_on_a_worker() {
+    let settings = interfaces(3) + &far_routes([1, 2]) + ";[[acls]];set_dscp = 1";
+    let ports = ["mtu = 9000", "mtu = 576", ""];
+    let (mut switch, mut workers) =
+        Switch::new(config(&settings, &ports), 1, vec![0; 3], Clock::Real);
+    let mut stock = Stock(vec![HeapFrame::new(vec![0; 1500]); 4096]);
+    let rounds = [
+        (0, routed(0, far(1, false)).sized(1500).build()),
+        (0, routed(0, host(2, true)).build()),
+        (1, discovery(1, host(1, false), false)),
+        (2, discovery(2, host(2, false), false)),
+        (2, discovery(2, host(2, true), false)),
+        (0, routed(0, far(1, true)).ttl(1).build()),
+        (0, icmp(&routed(0, address(0, 1, false)), 8, 0, &[0; 900])),
+    ];
+    for (round, (port, frame)) in (0..).zip(rounds) {
+        let now = Nanos(round * MS);
+        let mut burst = vec![HeapFrame::new(frame); BURST];
+        let receiving = allocation_counter::measure(|| {
+            workers[0].receive(PortId(port), &mut burst, now, &mut stock)
+        });
+        switch.slow_path().run(now, |_| {});
+        if round == 3 {
+            let more = settings.clone() + &route("0.0.0.0/0", [1]);
+            switch.reconfigure(config(&more, &ports)).unwrap();
+        }
+        let polling = allocation_counter::measure(|| while workers[0].poll(now, &mut stock) {});
+        assert_eq!(
+            (receiving.count_total, polling.count_total),
+            (0, 0),
+            "round {round}"
+        );
+    }
+    let totals = switch.stats().totals;
+    assert!(totals.balances() && totals.in_transit == 0 && totals.transmitted > 4 * BURST as u64);
+}

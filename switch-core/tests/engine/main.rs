@@ -1,6 +1,7 @@
 //! The engine's rules, checked through its public interface in virtual time.
 
 mod accounting;
+mod acl;
 mod aging;
 mod allocation;
 mod bridge;
@@ -8,11 +9,14 @@ mod buffer;
 mod csig;
 mod devices;
 mod ecn;
+mod paths;
 mod pfc;
 mod policies;
+mod routing;
 mod scheduling;
 mod support;
 mod trimming;
 mod udp_field;
+mod vlans;
 mod workers;
 mod wred;

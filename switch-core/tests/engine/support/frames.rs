@@ -1,5 +1,7 @@
 //! Builds frames from the RFCs' layouts. Host `n` has the MAC address 02:00:00:00:00:0n.
 
+use std::net::IpAddr;
+
 pub const NOT_ECT: u8 = 0;
 pub const ECT1: u8 = 1;
 pub const ECT0: u8 = 2;
@@ -7,6 +9,13 @@ pub const CE: u8 = 3;
 
 pub fn mac(host: u8) -> [u8; 6] {
     [2, 0, 0, 0, 0, host]
+}
+
+pub fn octets(address: IpAddr) -> Vec<u8> {
+    match address {
+        IpAddr::V4(address) => address.octets().into(),
+        IpAddr::V6(address) => address.octets().into(),
+    }
 }
 
 /// The one's complement sum of RFC 1071.
@@ -53,6 +62,9 @@ pub struct Udp {
     pub dst_mac: [u8; 6],
     /// The last bytes of the source and destination IP addresses.
     pub hosts: (u8, u8),
+    /// Both IP addresses in full, in place of `hosts`.
+    pub addresses: Option<Vec<u8>>,
+    pub ttl: u8,
     pub tags: Vec<u8>,
     pub v6: bool,
     /// IPv4 options, or IPv6 extension headers with the type of the first.
@@ -77,6 +89,8 @@ pub fn udp(from: u8, to: u8) -> Udp {
         src_mac: mac(from),
         dst_mac: mac(to),
         hosts: (from, to),
+        addresses: None,
+        ttl: 64,
         tags: Vec::new(),
         v6: false,
         options: (17, Vec::new()),
@@ -112,6 +126,26 @@ impl Udp {
         Self { v6, ..self }
     }
 
+    pub fn ttl(self, ttl: u8) -> Self {
+        Self { ttl, ..self }
+    }
+
+    pub fn ports(self, source: u16, destination: u16) -> Self {
+        Self {
+            ports: (source, destination),
+            ..self
+        }
+    }
+
+    pub fn between(self, source: IpAddr, destination: IpAddr) -> Self {
+        let addresses = Some([octets(source), octets(destination)].concat());
+        Self {
+            addresses,
+            v6: source.is_ipv6(),
+            ..self
+        }
+    }
+
     /// Adds a tag behind those that are there.
     pub fn tag(mut self, tag: impl AsRef<[u8]>) -> Self {
         self.tags.extend(tag.as_ref());
@@ -123,6 +157,9 @@ impl Udp {
     }
 
     fn addresses(&self) -> Vec<u8> {
+        if let Some(addresses) = &self.addresses {
+            return addresses.clone();
+        }
         let prefix: &[u8] = if self.v6 {
             &[0x20, 1, 0xd, 0xb8, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1]
         } else {
@@ -165,7 +202,7 @@ impl Udp {
                 high,
                 low,
                 *first_option,
-                64,
+                self.ttl,
             ];
             [&fixed[..], &self.addresses(), options].concat()
         } else {
@@ -181,7 +218,7 @@ impl Udp {
                 id_low,
                 flags,
                 offset,
-                64,
+                self.ttl,
                 *first_option,
                 0,
                 0,

@@ -2,10 +2,12 @@
 
 mod bench;
 mod frames;
+mod network;
 mod view;
 
 pub use bench::*;
 pub use frames::*;
+pub use network::*;
 pub use view::*;
 
 pub const US: u64 = 1_000;
