@@ -15,6 +15,7 @@ mod place;
 mod process;
 mod switch;
 mod traffic;
+mod wiring;
 
 pub use place::Place;
 pub use process::Process;
