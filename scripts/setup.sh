@@ -7,8 +7,8 @@ PATH=$PATH:$HOME/.cargo/bin:/usr/sbin:/sbin
 declare -A groups=(
     [build]="build-essential libclang-dev libdpdk-dev pkgconf"
     [demo]="ethtool iperf3 iproute2 iputils-ping python3 util-linux"
-    [test]="dpdk-dev ethtool iperf3 iproute2 iputils-ping python3 python3-venv shellcheck traceroute tshark
-            util-linux"
+    [test]="dpdk-dev ethtool groff-base iperf3 iproute2 iputils-ping prometheus python3
+            python3-venv shellcheck tmux traceroute tshark util-linux"
     [bench]="dpdk-dev ethtool iperf3 iproute2 openvswitch-switch-dpdk python3 util-linux"
 )
 

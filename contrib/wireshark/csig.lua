@@ -107,7 +107,7 @@ local function register(text, layout)
     ethertypes:add(tpid, csig)
 end
 
-function csig.prefs_changed()
+local function register_tpids()
     for tpid in pairs(layouts) do
         ethertypes:remove(tpid, csig)
     end
@@ -116,4 +116,5 @@ function csig.prefs_changed()
     register(csig.prefs.wide_tpid, WIDE)
 end
 
-csig.prefs_changed()
+csig.prefs_changed = register_tpids
+register_tpids()

@@ -6,6 +6,7 @@ mod fabric;
 mod faults;
 mod lab;
 mod offloads;
+mod operate;
 mod peers;
 mod router;
 mod startup;

@@ -4,8 +4,7 @@
 use crate::control::request::{File, PortAction, Request};
 use crate::control::{Changed, ask};
 use crate::failure::BadInput;
-use crate::files::read_bounded;
-use std::io::Write;
+use crate::files::{read_bounded, warn};
 use std::path::{Path, PathBuf};
 use switch_config::{decode_text, limits};
 
@@ -95,9 +94,6 @@ fn read(path: &Path) -> Result<File, BadInput> {
 
 fn change(socket: &Path, request: &Request) -> anyhow::Result<()> {
     let Changed { warnings } = ask(socket, request)?;
-    for warning in warnings {
-        // The change is made, whether or not anyone reads this.
-        let _ = writeln!(std::io::stderr(), "warning: {warning}");
-    }
+    warn(&warnings);
     Ok(())
 }

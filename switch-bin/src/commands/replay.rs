@@ -2,6 +2,7 @@
 
 use crate::files::{load_config, warn};
 use crate::replay::{self, Arrivals, FileId, Input, Output, Wires};
+use crate::watch::MAX_TRACE;
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
@@ -21,6 +22,9 @@ pub struct Args {
     /// Start all captures at one instant, whenever they were made
     #[arg(long)]
     align: bool,
+    /// Explain the first N packets, stage by stage
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(MAX_TRACE)))]
+    trace: Option<u16>,
 }
 
 impl Args {
@@ -37,7 +41,8 @@ impl Args {
             .chain([FileId::of(&self.config)]);
         let mut output = Output::create(&self.out, read.flatten().collect())?;
         let stats_file = output.file("stats.json")?;
-        let mut wires = Wires::create(&config, arrivals.origin(), &mut output)?;
+        let traced_packets = self.trace.unwrap_or(0);
+        let mut wires = Wires::create(&config, arrivals.origin(), traced_packets, &mut output)?;
 
         let stats = replay::run(&config, &mut arrivals, &mut wires)?;
         output.fill(stats_file, &(serde_json::to_string_pretty(&stats)? + "\n"))?;

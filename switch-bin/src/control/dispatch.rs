@@ -11,13 +11,14 @@ use switch_config::Config;
 /// After this long, requests get their turn.
 const TURN: Duration = Duration::from_millis(5);
 
-/// How long a stream that is ending waits for the workers' rings to empty.
-const LAST_CALL: Duration = Duration::from_secs(1);
+
 
 pub(super) struct Dispatcher {
     pub collector: Collector,
     log: EventLog,
     wanted: Wanted,
+/// A round passes on one event, one frame and one note.
+rounds: u64,
 }
 
 impl Dispatcher {
@@ -27,6 +28,7 @@ impl Dispatcher {
             collector,
             log,
             wanted: Wanted::default(),
+rounds: 0,
         }
     }
 
@@ -50,7 +52,13 @@ impl Dispatcher {
         feed
     }
 
-    /// Tells the workers what the streams that are left want.
+    /// Ends a stream after what the workers have already handed over.
+pub fn end(&self, feed: &mut Feed) {
+let last_round = self.rounds + self.collector.waiting() as u64;
+feed.last_round.get_or_insert(last_round);
+}
+
+/// Tells the workers what the streams that are left want.
     pub fn publish(&mut self, clients: &mut Pool<Option<Feed>>) {
         self.wanted = Wanted::default();
         for (_, feed) in streams(clients) {
@@ -67,13 +75,11 @@ impl Dispatcher {
         let mut bytes = Vec::new();
         let mut more = true;
         while more && start.elapsed() < TURN {
-            more = self.pass_one_of_each(&mut streams, &mut bytes, config);
+            more = self.round(&mut streams, &mut bytes, config);
         }
         for (client, feed) in streams {
             feed.report_missed(&self.collector, client);
-            if feed
-                .ending
-                .is_some_and(|asked| !more || asked.elapsed() > LAST_CALL)
+            if feed.last_round.is_some_and(|last| self.rounds >= last)
             {
                 client.close();
             }
@@ -81,13 +87,14 @@ impl Dispatcher {
         more
     }
 
-    fn pass_one_of_each(
+    fn round(
         &mut self,
         streams: &mut [(&mut Connection, &mut Feed)],
         bytes: &mut Vec<u8>,
         config: &Config,
     ) -> bool {
-        let event = self.collector.next_event();
+        self.rounds += 1;
+let event = self.collector.next_event();
         let event = event.map(|event| EventLine::new(&event, config));
         let frame = self.collector.next_frame(bytes);
         let note = self.collector.next_note();

@@ -10,7 +10,7 @@ use crate::watch::{
 };
 use serde::Serialize;
 use std::collections::HashMap;
-use std::time::Instant;
+
 use switch_config::{Config, PortId};
 use switch_core::TraceId;
 
@@ -23,8 +23,8 @@ pub(super) struct Feed {
     left_out: u64,
     /// How much of what was left out, here or by workers, the client knows of or need not.
     reported: u64,
-    /// When the client asked for the stream to end.
-    pub ending: Option<Instant>,
+    /// Once the client has asked for the end: the dispatcher's last round for this stream.
+pub last_round: Option<u64>,
 }
 
 pub(super) enum Topic {
@@ -50,14 +50,14 @@ impl Feed {
             reported: topic.missed_by_workers(collector),
             topic,
             left_out: 0,
-            ending: None,
+            last_round: None,
         }
     }
 
     /// Adds what this stream needs from the workers.
     pub fn want(&self, wanted: &mut Wanted) {
         match &self.topic {
-            _ if self.ending.is_some() => {}
+            _ if self.last_round.is_some() => {}
             Topic::Events => {}
             Topic::Capture {
                 ports,
@@ -125,7 +125,7 @@ impl Feed {
     /// Tells the client what it has missed, once it has room or the stream ends.
     pub fn report_missed(&mut self, collector: &Collector, client: &mut Connection) {
         let missed = self.left_out + self.topic.missed_by_workers(collector);
-        if missed > self.reported && (client.backlog() < MAX_BACKLOG || self.ending.is_some()) {
+        if missed > self.reported && (client.backlog() < MAX_BACKLOG || self.last_round.is_some()) {
             Reply::missed(missed - self.reported).send(client);
             self.reported = missed;
         }

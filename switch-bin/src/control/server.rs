@@ -12,7 +12,7 @@ use crate::sockets::{Connection, Limits, Pool};
 use crate::watch::Collector;
 use nix::poll::PollFd;
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 const LIMITS: Limits = Limits {
     clients: 256,
@@ -93,8 +93,7 @@ fn serve(
         return;
     };
     if let Some(feed) = feed {
-        feed.ending.get_or_insert_with(Instant::now);
-        return;
+        return dispatcher.end(feed);
     }
     let request = Request::parse(&line).map_err(|message| BadInput(message).into());
     drop(line);

@@ -7,6 +7,7 @@ mod input;
 mod output;
 mod progress;
 mod summary;
+mod tracer;
 mod wires;
 
 pub use arrivals::Arrivals;

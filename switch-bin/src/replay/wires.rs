@@ -1,7 +1,8 @@
 //! What the engine sends, into one capture for each port.
 
 use super::Output;
-use crate::watch::EventLine;
+use super::tracer::Tracer;
+use crate::watch::{EventLine, Note};
 use anyhow::Context;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 use pcap_file::{DataLink, Endianness};
@@ -10,7 +11,7 @@ use std::io::{BufWriter, Write};
 use std::sync::Arc;
 use std::time::Duration;
 use switch_config::{Config, Nanos, PortId};
-use switch_core::{Event, Frame, HeapFrame, Host, Refused};
+use switch_core::{Event, Frame, HeapFrame, Host, Refused, Step, TraceId};
 
 /// The engine's host in a replay.
 pub struct Wires {
@@ -19,6 +20,7 @@ pub struct Wires {
     origin: Nanos,
     captures: Vec<PcapWriter<BufWriter<File>>>,
     events: BufWriter<File>,
+    tracer: Tracer,
     /// The first write that failed. The engine cannot be told, so it waits here.
     written: anyhow::Result<()>,
     cannot_write: String,
@@ -28,6 +30,7 @@ impl Wires {
     pub fn create(
         config: &Arc<Config>,
         origin: Nanos,
+        traced_packets: u16,
         output: &mut Output,
     ) -> anyhow::Result<Self> {
         let header = PcapHeader {
@@ -47,6 +50,7 @@ impl Wires {
             origin,
             captures,
             events: BufWriter::new(output.file("events.jsonl")?),
+            tracer: Tracer::new(traced_packets),
             written: Ok(()),
             cannot_write: output.cannot_write(),
         })
@@ -58,6 +62,7 @@ impl Wires {
     }
 
     pub fn flush(&mut self) -> anyhow::Result<()> {
+        self.tracer.finish();
         self.write(|wires| {
             wires.captures.iter_mut().try_for_each(PcapWriter::flush)?;
             Ok(wires.events.flush()?)
@@ -89,6 +94,18 @@ impl Host for Wires {
             });
         }
         Refused::default()
+    }
+
+    fn start_trace(&mut self, port: PortId, frame: &HeapFrame, now: Nanos) -> Option<TraceId> {
+        let id = self.tracer.next_id()?;
+        let note = Note::arrival(id, self.origin + now, port, frame);
+        self.tracer.note(&note, &self.config);
+        Some(id)
+    }
+
+    fn trace(&mut self, id: TraceId, now: Nanos, step: Step) {
+        let note = Note::step(id, self.origin + now, step);
+        self.tracer.note(&note, &self.config);
     }
 
     fn event(&mut self, event: Event) {

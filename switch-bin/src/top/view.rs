@@ -138,7 +138,7 @@ impl View {
         ports
     }
 
-    /// Those that hold, send or drop frames. Those that mark or drop come first.
+    /// Those that hold, send or drop frames. Those that mark or drop come first, then those that hold.
     fn busy_queues(&self) -> Vec<Change<'_, QueueStats>> {
         let queues = self.port_changes().flat_map(|port| {
             let pairs = port.before.queues.iter().zip(&port.now.queues);
@@ -156,7 +156,7 @@ impl View {
                 sends || queue.now.depth_bytes > 0 || is_troubled(queue)
             })
             .collect();
-        busy.sort_by_key(|queue| !is_troubled(queue));
+        busy.sort_by_key(|queue| Reverse((is_troubled(queue), queue.now.depth_bytes > 0)));
         busy
     }
 }

@@ -89,7 +89,15 @@ impl Collector {
         ring.pop().ok().map(|(_, note)| note)
     }
 
-    pub fn missed_events(&self) -> u64 {
+    /// The most that waits of any one kind: events, frames or notes.
+pub fn waiting(&self) -> usize {
+let count = |ring: fn(&Source) -> usize| self.sources.iter().map(ring).sum::<usize>();
+let events = count(|source| source.events.slots());
+let frames = count(|source| source.records.slots());
+events.max(frames).max(count(|source| source.notes.slots()))
+}
+
+pub fn missed_events(&self) -> u64 {
         self.missed(|missed| missed.events.load(Relaxed))
     }
 

@@ -10,6 +10,8 @@ mod lines;
 mod pcapng;
 mod probe;
 mod record;
+#[cfg(test)]
+mod tests;
 mod trace;
 
 pub use collector::Collector;
