@@ -11,14 +11,12 @@ use switch_config::Config;
 /// After this long, requests get their turn.
 const TURN: Duration = Duration::from_millis(5);
 
-
-
 pub(super) struct Dispatcher {
     pub collector: Collector,
     log: EventLog,
     wanted: Wanted,
-/// A round passes on one event, one frame and one note.
-rounds: u64,
+    /// A round passes on one event, one frame and one note.
+    rounds: u64,
 }
 
 impl Dispatcher {
@@ -28,7 +26,7 @@ impl Dispatcher {
             collector,
             log,
             wanted: Wanted::default(),
-rounds: 0,
+            rounds: 0,
         }
     }
 
@@ -53,12 +51,12 @@ rounds: 0,
     }
 
     /// Ends a stream after what the workers have already handed over.
-pub fn end(&self, feed: &mut Feed) {
-let last_round = self.rounds + self.collector.waiting() as u64;
-feed.last_round.get_or_insert(last_round);
-}
+    pub fn end(&self, feed: &mut Feed) {
+        let last_round = self.rounds + self.collector.waiting() as u64;
+        feed.last_round.get_or_insert(last_round);
+    }
 
-/// Tells the workers what the streams that are left want.
+    /// Tells the workers what the streams that are left want.
     pub fn publish(&mut self, clients: &mut Pool<Option<Feed>>) {
         self.wanted = Wanted::default();
         for (_, feed) in streams(clients) {
@@ -79,8 +77,7 @@ feed.last_round.get_or_insert(last_round);
         }
         for (client, feed) in streams {
             feed.report_missed(&self.collector, client);
-            if feed.last_round.is_some_and(|last| self.rounds >= last)
-            {
+            if feed.last_round.is_some_and(|last| self.rounds >= last) {
                 client.close();
             }
         }
@@ -94,7 +91,7 @@ feed.last_round.get_or_insert(last_round);
         config: &Config,
     ) -> bool {
         self.rounds += 1;
-let event = self.collector.next_event();
+        let event = self.collector.next_event();
         let event = event.map(|event| EventLine::new(&event, config));
         let frame = self.collector.next_frame(bytes);
         let note = self.collector.next_note();

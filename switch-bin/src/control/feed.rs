@@ -19,12 +19,12 @@ const MAX_BACKLOG: usize = 4 * 1024 * 1024;
 
 pub(super) struct Feed {
     topic: Topic,
-    /// What found no room in the client's backlog.
-    left_out: u64,
-    /// How much of what was left out, here or by workers, the client knows of or need not.
-    reported: u64,
+    /// What has been left out, here or by workers, since the client was last told.
+    untold: u64,
+    /// The workers' count of what they left out, when it was last read.
+    missed_by_workers: u64,
     /// Once the client has asked for the end: the dispatcher's last round for this stream.
-pub last_round: Option<u64>,
+    pub last_round: Option<u64>,
 }
 
 pub(super) enum Topic {
@@ -47,9 +47,9 @@ pub(super) enum Topic {
 impl Feed {
     pub fn new(topic: Topic, collector: &Collector) -> Self {
         Self {
-            reported: topic.missed_by_workers(collector),
+            missed_by_workers: topic.missed_by_workers(collector),
             topic,
-            left_out: 0,
+            untold: 0,
             last_round: None,
         }
     }
@@ -122,20 +122,28 @@ impl Feed {
         }
     }
 
-    /// Tells the client what it has missed, once it has room or the stream ends.
+    /// Tells the client what it has missed, if it has room or the stream is ending.
     pub fn report_missed(&mut self, collector: &Collector, client: &mut Connection) {
-        let missed = self.left_out + self.topic.missed_by_workers(collector);
-        if missed > self.reported && (client.backlog() < MAX_BACKLOG || self.last_round.is_some()) {
-            Reply::missed(missed - self.reported).send(client);
-            self.reported = missed;
+        let total = self.topic.missed_by_workers(collector);
+        self.untold += total - std::mem::replace(&mut self.missed_by_workers, total);
+        if client.backlog() < MAX_BACKLOG || self.last_round.is_some() {
+            self.tell(client);
         }
     }
 
     fn send<T: Serialize>(&mut self, client: &mut Connection, item: impl FnOnce() -> T) {
         if client.backlog() < MAX_BACKLOG {
+            // A client that stops at an item knows of every gap before it.
+            self.tell(client);
             Reply::item(item()).send(client);
         } else {
-            self.left_out += 1;
+            self.untold += 1;
+        }
+    }
+
+    fn tell(&mut self, client: &mut Connection) {
+        if self.untold > 0 {
+            Reply::missed(std::mem::take(&mut self.untold)).send(client);
         }
     }
 }

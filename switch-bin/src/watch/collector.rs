@@ -90,14 +90,14 @@ impl Collector {
     }
 
     /// The most that waits of any one kind: events, frames or notes.
-pub fn waiting(&self) -> usize {
-let count = |ring: fn(&Source) -> usize| self.sources.iter().map(ring).sum::<usize>();
-let events = count(|source| source.events.slots());
-let frames = count(|source| source.records.slots());
-events.max(frames).max(count(|source| source.notes.slots()))
-}
+    pub fn waiting(&self) -> usize {
+        let count = |ring: fn(&Source) -> usize| self.sources.iter().map(ring).sum::<usize>();
+        let events = count(|source| source.events.slots());
+        let frames = count(|source| source.records.slots());
+        events.max(frames).max(count(|source| source.notes.slots()))
+    }
 
-pub fn missed_events(&self) -> u64 {
+    pub fn missed_events(&self) -> u64 {
         self.missed(|missed| missed.events.load(Relaxed))
     }
 

@@ -128,7 +128,7 @@ fn hundreds_that_say_nothing_or_never_read_lock_nobody_out() {
 #[test]
 fn a_capture_that_is_not_read_costs_no_frame_and_learns_what_it_missed() {
     // More than the worker's ring and the client's backlog hold together.
-const FRAMES: u16 = 13_000;
+    const FRAMES: u16 = 13_000;
     let lab = lab!();
     let pair = Pair::start(&lab, "");
     let mut script = Script::connect(&pair.switch.socket);
