@@ -34,6 +34,16 @@ fn a_missing_or_unfit_device_is_named_with_its_port() {
             1,
             "cannot read absent.pcap",
         ),
+        (
+            "net_pcap0,rx_iface=veth1,tx_iface=veth1",
+            2,
+            "write rx_iface_in=veth1",
+        ),
+        (
+            "net_af_xdp0,iface=veth1,busy_budget=0",
+            2,
+            "stalls its worker",
+        ),
         ("vhost:notes", 1, "it is not a socket"),
         ("net_unheard_of0", 1, "port a: cannot open net_unheard_of0"),
         ("net_null0,colour=red", 1, "port a: cannot open net_null0"),

@@ -72,7 +72,7 @@ fn tcp_crosses_two_workers_and_cell_storage() {
     transfer(&h1, &h2, &h2.v4, 8 << 20);
 
     switch.wait_until_nothing_is_leaked(0);
-    let workers = switch.stats()["workers"].take();
+    let workers = switch.workers();
     assert_eq!(
         [&workers[0]["ports"][0], &workers[1]["ports"][0]],
         ["h1", "h2"]

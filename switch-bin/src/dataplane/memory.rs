@@ -124,8 +124,8 @@ impl Memory {
 /// Enough mbufs that the buffer's cells run out first, each with room for any port's frames.
 fn pool_size(config: &Config, needs: &[Needs], workers: usize) -> anyhow::Result<PoolSize> {
     let in_devices: usize = needs.iter().map(|needs| needs.mbufs).sum();
-    // The slow path has a cache too.
-    let in_threads = (workers + 1) * (PoolSize::STRANDED + BURST);
+    // The slow path has a cache too, and so has the thread that opens the devices.
+    let in_threads = (workers + 2) * (PoolSize::STRANDED + BURST);
     let room = needs.iter().map(|needs| needs.room).max().unwrap_or(0);
     let room = u16::try_from(room)
         .ok()

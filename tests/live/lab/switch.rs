@@ -109,9 +109,20 @@ impl Switch {
         });
     }
 
+    /// The rows of `show workers --json`.
+    pub fn workers(&self) -> Value {
+        let mut answer: Value =
+            serde_json::from_str(&self.ask(&["show", "workers", "--json"])).unwrap();
+        answer["workers"].take()
+    }
+
+    fn mbufs_in_use(&self) -> u64 {
+        self.workers()[0]["mbufs_in_use"].as_u64().unwrap()
+    }
+
     /// The mbufs that drivers hold on to, in a switch with next to no traffic.
     pub fn mbufs_at_rest(&self) -> u64 {
-        (0..3).map(|_| mbufs_in_use(&self.stats())).min().unwrap()
+        (0..3).map(|_| self.mbufs_in_use()).min().unwrap()
     }
 
     /// Waits until no cell is in use, every frame is accounted for, and only the `kept` mbufs that
@@ -123,13 +134,9 @@ impl Switch {
             let totals: switch_core::stats::Totals =
                 serde_json::from_value(stats["totals"].clone()).unwrap();
             let is_empty = stats["buffer"]["used_bytes"] == 0 && totals.in_transit == 0;
-            is_empty && totals.balances() && mbufs_in_use(&stats) == kept
+            is_empty && totals.balances() && self.mbufs_in_use() == kept
         });
     }
-}
-
-fn mbufs_in_use(stats: &Value) -> u64 {
-    stats["workers"][0]["mbufs_in_use"].as_u64().unwrap()
 }
 
 /// The count at a JSON `pointer`. One that is left out, like a drop that never happened, is 0.

@@ -115,7 +115,10 @@ impl Plan {
             // The others either have no MTU, or share that of an interface that is not ours.
             _ => 0,
         };
-        let paired = matches!(driver, Driver::Tap | Driver::AfXdp | Driver::Memif);
+        let paired = matches!(
+            driver,
+            Driver::Tap | Driver::AfPacket | Driver::AfXdp | Driver::Memif
+        );
         Setup {
             rx_queues,
             tx_queues: if paired { rx_queues } else { 1 },

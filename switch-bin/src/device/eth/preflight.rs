@@ -36,6 +36,7 @@ pub fn check(devargs: &Devargs, rx_queues: u16) -> anyhow::Result<()> {
     match devargs.driver {
         Driver::Tap => tap(devargs, rx_queues),
         Driver::AfXdp => af_xdp(devargs),
+        Driver::Pcap => pcap(devargs),
         Driver::Pci => pci(devargs.name()),
         _ => Ok(()),
     }
@@ -109,6 +110,16 @@ fn af_xdp(devargs: &Devargs) -> anyhow::Result<()> {
             .is_ok(),
         "af_xdp needs Linux 5.11 or later and root on the host; use af_packet: where that cannot be had"
     );
+    Ok(())
+}
+
+fn pcap(devargs: &Devargs) -> anyhow::Result<()> {
+    let is_sent_on = |name: &&str| devargs.all(&["tx_iface"]).any(|other| other == *name);
+    if let Some(name) = devargs.all(&["rx_iface"]).find(is_sent_on) {
+        bail!(BadInput(format!(
+            "with rx_iface={name} the port would receive its own frames; write rx_iface_in={name}"
+        )));
+    }
     Ok(())
 }
 
