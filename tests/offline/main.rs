@@ -1,0 +1,9 @@
+//! The built program, on what needs neither DPDK nor root.
+
+mod capture_files;
+mod check;
+mod real_captures;
+mod replay;
+mod results;
+mod rewriting;
+mod support;
