@@ -62,6 +62,10 @@ bitflags::bitflags! {
         const TRACED = 1 << 11;
         /// Its Ethernet header is an interface's, so it may leave by the link that it came in on.
         const ROUTED = 1 << 12;
+        /// Within ingress: the memo does not know the frame, so nothing else in `Meta` holds yet.
+        const UNSEEN = 1 << 13;
+        /// Within ingress: the memo knows that the frame is for an interface.
+        const FOR_ROUTER = 1 << 14;
 
         const IP = Self::IPV4.bits() | Self::IPV6.bits();
         const CSIG = Self::CSIG_COMPACT.bits() | Self::CSIG_WIDE.bits();
@@ -71,6 +75,7 @@ bitflags::bitflags! {
 
 /// What later stages need to know, so that only the first one has to parse.
 #[derive(Clone, Copy, Debug, Default)]
+#[repr(C, align(8))] // Copied as two words.
 pub struct Meta {
     /// The length on the wire, without FCS.
     pub len: u16,
@@ -90,6 +95,21 @@ pub struct Meta {
 }
 
 impl Meta {
+    pub const fn blank(flags: Flags) -> Self {
+        Self {
+            len: 0,
+            queue: QueueId(0),
+            flags,
+            vlan: 0,
+            udp: 0,
+            trace: None,
+            l3: 0,
+            tos: Tos(0),
+            ingress: PortId(0),
+            field: 0,
+        }
+    }
+
     #[inline]
     pub fn l3(&self) -> usize {
         usize::from(self.l3)
@@ -119,6 +139,7 @@ impl Meta {
 }
 
 /// A frame between two stages.
+#[repr(C)] // The same layout as a descriptor.
 pub struct Packet<F> {
     pub frame: F,
     pub arrived: Nanos,

@@ -69,12 +69,6 @@ impl LimitRule {
     }
 }
 
-/// The depth from which dynamic ECN marks.
-#[inline]
-pub(crate) fn threshold(limit: Bytes, ecn: &DynamicEcn) -> Bytes {
-    limit.min((limit - ecn.offset).max(ecn.floor))
-}
-
 /// The depth from which dynamic ECN marks under `limit`, and the region that this is.
 pub fn ecn_threshold(limit: Bytes, ecn: &DynamicEcn) -> (Bytes, EcnRegion) {
     let region = if limit - ecn.offset > ecn.floor {
@@ -84,24 +78,5 @@ pub fn ecn_threshold(limit: Bytes, ecn: &DynamicEcn) -> (Bytes, EcnRegion) {
     } else {
         EcnRegion::C
     };
-    (threshold(limit, ecn), region)
-}
-
-/// The depth at which each of `congested` saturated queues settles, all of one class and each
-/// alone on its port. `reserved` is all that the buffer sets aside, headroom included.
-pub fn settled_limit(
-    size: Bytes,
-    profile: &Profile,
-    policy: Policy,
-    congested: usize,
-    reserved: Bytes,
-) -> Bytes {
-    let queues = congested.max(1) as f64;
-    let share = match policy {
-        Policy::Dt | Policy::Preemptive => profile.alpha / (1.0 + profile.alpha * queues),
-        Policy::Abm => profile.alpha / (1.0 + profile.alpha) / queues,
-        Policy::Static => 1.0 / queues,
-    };
-    let shared = Bytes(((size - reserved).0 as f64 * share).round() as u64);
-    (profile.reserved + shared).min(profile.max.unwrap_or(Bytes::MAX))
+    (ecn.threshold(limit), region)
 }

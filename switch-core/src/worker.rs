@@ -32,8 +32,9 @@ pub struct Worker<F> {
     stages: Stages<F>,
 }
 
-/// The stages that follow ingress, and the frames on their way to them.
+/// The stages, and the frames between ingress and egress.
 struct Stages<F> {
+    ingress: ingress::Ingress<F>,
     staged: Vec<Packet<F>>,
     handoff: Handoff<F>,
     egress: Egress<F>,
@@ -57,6 +58,7 @@ impl<F: Frame> Worker<F> {
             shared,
             offshoots: Offshoots::new(),
             stages: Stages {
+                ingress: ingress::Ingress::new(),
                 staged,
                 handoff,
                 egress,
@@ -101,7 +103,7 @@ impl<F: Frame> Worker<F> {
         host: &mut H,
     ) {
         let (router, stages, mut cx) = self.enter(now, host);
-        ingress::receive(port, frames, router, &mut stages.staged, &mut cx);
+        (stages.ingress).receive(port, frames, router, &mut stages.staged, &mut cx);
         stages.dispatch(&mut cx);
         stages.follow_offshoots(router, &mut cx);
     }

@@ -6,4 +6,4 @@ mod store;
 
 pub use cells::{CellSize, Cells};
 pub use pool::{Account, Pool};
-pub use store::{Fifo, Store};
+pub use store::{Descriptor, Fifo, Store};

@@ -4,12 +4,14 @@
 use super::cells::{CellMemory, CellSize, Chain};
 use crate::packet::{Meta, Packet};
 use crate::{Frame, Host};
+use std::ops::Range;
 use switch_config::{Buffer, Nanos, Storage};
 
 const BLOCK: u32 = 16;
 const NO_BLOCK: u32 = u32::MAX;
 
 /// A queued frame.
+#[repr(C)] // The same layout as a packet.
 pub struct Descriptor<F> {
     /// `None` when the bytes are in cell memory.
     pub frame: Option<F>,
@@ -95,36 +97,64 @@ impl<F: Frame> Store<F> {
         }
     }
 
+    #[inline]
+    pub fn in_cells(&self) -> bool {
+        self.cells.is_some()
+    }
+
+    /// Appends the next `count` of `packets` to a queue.
     #[inline(always)]
     pub fn push(
         &mut self,
         fifo: &mut Fifo,
-        Packet {
-            frame,
-            arrived,
-            meta,
-        }: Packet<F>,
+        packets: &mut impl Iterator<Item = Packet<F>>,
+        count: usize,
     ) {
-        let slot = fifo.tail as usize;
-        let frame = match &mut self.cells {
-            None => Some(frame),
-            Some((memory, chains)) => {
-                chains[slot] = memory.write(frame.bytes());
-                None
+        fifo.len += count as u32;
+        let mut left = count;
+        while left != 0 {
+            let start = fifo.tail as usize;
+            let end = start + left.min(rest_of_block(fifo.tail));
+            for slot in &mut self.slots[start..end] {
+                let Some(Packet {
+                    frame,
+                    arrived,
+                    meta,
+                }) = packets.next()
+                else {
+                    break;
+                };
+                // A free slot holds no frame, so there is nothing to drop and no need to read it.
+                std::mem::forget(std::mem::replace(
+                    slot,
+                    Descriptor {
+                        frame: Some(frame),
+                        arrived,
+                        meta,
+                    },
+                ));
             }
+            if self.in_cells() {
+                self.move_to_cells(start..end);
+            }
+            left -= end - start;
+            fifo.tail = end as u32;
+            if fifo.tail.is_multiple_of(BLOCK) {
+                fifo.tail = self.take_block();
+                self.next[start / BLOCK as usize] = fifo.tail;
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn move_to_cells(&mut self, slots: Range<usize>) {
+        let Some((memory, chains)) = &mut self.cells else {
+            return;
         };
-        // A free slot holds no frame, so there is nothing to drop and no need to read it.
-        let descriptor = Descriptor {
-            frame,
-            arrived,
-            meta,
-        };
-        std::mem::forget(std::mem::replace(&mut self.slots[slot], descriptor));
-        fifo.len += 1;
-        fifo.tail += 1;
-        if fifo.tail.is_multiple_of(BLOCK) {
-            fifo.tail = self.take_block();
-            self.next[slot / BLOCK as usize] = fifo.tail;
+        for (slot, chain) in self.slots[slots.clone()].iter_mut().zip(&mut chains[slots]) {
+            if let Some(frame) = slot.frame.take() {
+                *chain = memory.write(frame.bytes());
+            }
         }
     }
 
@@ -134,52 +164,73 @@ impl<F: Frame> Store<F> {
         (!fifo.is_empty()).then(|| self.slots[fifo.head as usize].arrived)
     }
 
-    /// Removes the head of a queue that is not empty. Bytes in cell memory are copied into a new
-    /// frame if `wanted` and there is one to be had.
+    /// The first descriptors of a queue that lie side by side, `most` at most.
     #[inline(always)]
-    pub fn pop<H: Host<Frame = F>>(
+    pub fn front(&mut self, fifo: &Fifo, most: usize) -> &mut [Descriptor<F>] {
+        let count = most.min(fifo.len()).min(rest_of_block(fifo.head));
+        &mut self.slots[fifo.head as usize..][..count]
+    }
+
+    /// Copies the first `count` of the [`Store::front`] out of cell memory into new frames, as far
+    /// as there are frames to be had, and returns how far that was. Those must then be removed.
+    #[inline(never)]
+    pub fn restore<H: Host<Frame = F>>(
+        &mut self,
+        fifo: &Fifo,
+        count: usize,
+        host: &mut H,
+    ) -> usize {
+        let Some((memory, chains)) = &mut self.cells else {
+            return count;
+        };
+        let slots = self
+            .slots
+            .iter_mut()
+            .zip(chains)
+            .skip(fifo.head as usize)
+            .take(count);
+        let restored = slots.map_while(|(slot, chain)| {
+            let frame = slot
+                .frame
+                .insert(host.alloc(chain.stored.into(), slot.meta.len.into())?);
+            memory.read(*chain, frame.bytes_mut());
+            memory.release(*chain);
+            Some(())
+        });
+        restored.count()
+    }
+
+    /// Removes the first `count` of the [`Store::front`], whose frames have been taken.
+    #[inline(always)]
+    pub fn remove(&mut self, fifo: &mut Fifo, count: usize) {
+        let block = fifo.head / BLOCK;
+        fifo.len -= count as u32;
+        fifo.head += count as u32;
+        if fifo.head / BLOCK != block {
+            fifo.head = std::mem::replace(&mut self.next[block as usize], self.free);
+            self.free = block * BLOCK;
+        }
+    }
+
+    /// Removes the head of a queue that is not empty. Bytes in cell memory are read out only if
+    /// they are `wanted`.
+    pub fn discard<H: Host<Frame = F>>(
         &mut self,
         fifo: &mut Fifo,
         host: &mut H,
         wanted: bool,
-    ) -> Descriptor<F> {
+    ) -> (Option<F>, Meta) {
         let slot = fifo.head as usize;
-        let Descriptor {
-            ref mut frame,
-            arrived,
-            meta,
-        } = self.slots[slot];
-        let frame = frame.take().or_else(|| self.read_cells(slot, host, wanted));
-        fifo.len -= 1;
-        fifo.head += 1;
-        if fifo.head.is_multiple_of(BLOCK) {
-            let start = fifo.head - BLOCK;
-            fifo.head = std::mem::replace(&mut self.next[slot / BLOCK as usize], self.free);
-            self.free = start;
+        let restored = wanted && self.restore(fifo, 1, host) == 1;
+        if let Some((memory, chains)) = self.cells.as_mut().filter(|_| !restored) {
+            memory.release(chains[slot]);
         }
-        Descriptor {
-            frame,
-            arrived,
-            meta,
-        }
+        self.remove(fifo, 1);
+        (self.slots[slot].frame.take(), self.slots[slot].meta)
     }
+}
 
-    #[inline(never)]
-    fn read_cells<H: Host<Frame = F>>(
-        &mut self,
-        slot: usize,
-        host: &mut H,
-        wanted: bool,
-    ) -> Option<F> {
-        let (memory, chains) = self.cells.as_mut()?;
-        let (chain, len) = (chains[slot], self.slots[slot].meta.len);
-        let mut frame = wanted
-            .then(|| host.alloc(chain.stored.into(), len.into()))
-            .flatten();
-        if let Some(frame) = &mut frame {
-            memory.read(chain, frame.bytes_mut());
-        }
-        memory.release(chain);
-        frame
-    }
+#[inline(always)]
+fn rest_of_block(slot: u32) -> usize {
+    (BLOCK - slot % BLOCK) as usize
 }

@@ -3,11 +3,11 @@
 use super::Egress;
 use crate::buffer::Cells;
 use crate::context::{Context, Place};
-use crate::packet::{Flags, Packet, QueueId};
-use crate::sizing::threshold;
+use crate::packet::{Flags, Meta, Packet, QueueId};
 use crate::wire::ip;
 use crate::{DropReason, Frame, Host, Step, Verdict};
-use switch_config::{Bytes, Policy};
+use std::vec::Drain;
+use switch_config::{Bytes, DynamicEcn, Policy};
 
 /// A frame that its queue did not take.
 pub struct Refusal<F> {
@@ -17,7 +17,7 @@ pub struct Refusal<F> {
 
 impl<F: Frame> Egress<F> {
     /// Takes frames to their queues, a run of frames for one queue at a time.
-    #[inline]
+    #[inline(never)]
     pub fn enqueue<H: Host<Frame = F>>(
         &mut self,
         staged: &mut Vec<Packet<F>>,
@@ -27,6 +27,7 @@ impl<F: Frame> Egress<F> {
             return;
         }
         self.account.settle();
+        let cell = cx.plan.cell;
         let mut packets = staged.drain(..);
         while let Some(first) = packets.as_slice().first() {
             let id = first.meta.queue;
@@ -37,20 +38,20 @@ impl<F: Frame> Egress<F> {
                 .take_while(|packet| packet.meta.queue == id)
             {
                 count += 1;
-                cells += cx.plan.cell.cells(packet.meta.len);
+                cells += cell.cells(packet.meta.len);
                 flags |= packet.meta.flags;
             }
-            self.queues[id.index()].advance(cx.plan.queue(id), cx.now);
-            let run = packets.by_ref().take(count);
-            if !flags.intersects(Flags::PAUSE | Flags::TRACED)
-                && self.admit_run(id, cx.plan.cell.bytes(cells), cx)
-            {
-                let queue = &mut self.queues[id.index()];
-                let mut fifo = queue.fifo;
-                run.for_each(|packet| self.store.push(&mut fifo, packet));
-                queue.fifo = fifo;
+            let plan = cx.plan.queue(id);
+            self.queues[id.index()].advance(plan, cx.now);
+            let usual =
+                !flags.intersects(Flags::PAUSE | Flags::TRACED) && cx.plan.port(id.port()).up;
+            if !(usual && plan.plain) {
+                self.admit_each::<false, H>(id, &mut packets, count, cx);
+            } else if self.admit_run(id, cell.bytes(cells), cx) {
+                self.store
+                    .push(&mut self.queues[id.index()].fifo, &mut packets, count);
             } else {
-                run.for_each(|packet| self.arrive(packet, cx));
+                self.admit_each::<true, H>(id, &mut packets, count, cx);
             }
             self.grown(id, cx);
         }
@@ -65,9 +66,10 @@ impl<F: Frame> Egress<F> {
         let (queue, plan) = (&mut self.queues[id.index()], cx.plan.queue(id));
         let depth = Bytes(queue.depth.0 + size.0);
         let charge = plan.unreserved(queue.depth, depth);
-        let clear = plan.plain
-            && cx.plan.port(id.port()).up
-            && depth < threshold(plan.limit.limit(self.account.free() - charge), &plan.ecn)
+        let clear = depth
+            < plan
+                .ecn
+                .threshold(plan.limit.limit(self.account.free() - charge))
             && self.account.take(charge);
         if clear {
             queue.depth = depth;
@@ -76,43 +78,46 @@ impl<F: Frame> Egress<F> {
         clear
     }
 
-    /// Decides on one frame.
+    /// Decides on the next `count` of `packets` one by one. With `PLAIN`, the queue is plain, its
+    /// port is up, and none of them is traced or a pause frame.
     #[inline(never)]
-    fn arrive<H: Host<Frame = F>>(&mut self, packet: Packet<F>, cx: &mut Context<H>) {
-        let id = packet.meta.queue;
-        if packet.meta.flags.contains(Flags::PAUSE) {
-            return self.obey_pause(&packet, cx);
-        }
-        if !cx.plan.port(id.port()).up {
-            return cx.drop(packet, Place::Port(id.port()), DropReason::LinkDown);
-        }
-        match self.admit(packet, cx) {
-            Ok(()) => {}
-            Err(Refusal {
-                packet,
-                reason: DropReason::BufferLimit,
-            }) if cx.plan.queue(id).trim => self.trim(packet, cx),
-            Err(Refusal { packet, reason }) => {
-                cx.note_drop(Some(&packet.frame), &packet.meta, Place::Queue(id), reason)
+    fn admit_each<const PLAIN: bool, H: Host<Frame = F>>(
+        &mut self,
+        id: QueueId,
+        packets: &mut Drain<Packet<F>>,
+        count: usize,
+        cx: &mut Context<H>,
+    ) {
+        let (up, trims) = (cx.plan.port(id.port()).up, cx.plan.queue(id).trim);
+        for packet in (0..count).map_while(|_| packets.next()) {
+            if !PLAIN && packet.meta.flags.contains(Flags::PAUSE) {
+                self.obey_pause(packet, cx);
+            } else if !PLAIN && !up {
+                cx.drop(packet, Place::Port(id.port()), DropReason::LinkDown);
+            } else if let Err(Refusal { packet, reason }) = self.admit::<PLAIN, H>(id, packet, cx) {
+                match reason {
+                    DropReason::BufferLimit if trims => self.trim(packet, cx),
+                    _ => cx.note_drop(Some(&packet.frame), &packet.meta, Place::Queue(id), reason),
+                }
             }
         }
     }
 
     /// Queues one frame, marked if need be. The caller has advanced the queue, and calls `grown`.
     #[inline(always)]
-    pub(super) fn admit<H: Host<Frame = F>>(
+    pub(super) fn admit<const PLAIN: bool, H: Host<Frame = F>>(
         &mut self,
+        id: QueueId,
         mut packet: Packet<F>,
         cx: &mut Context<H>,
     ) -> Result<(), Refusal<F>> {
-        let id = packet.meta.queue;
         let plan = cx.plan.queue(id);
         let size = cx.plan.cell.charge(packet.meta.len);
         let found = self.queues[id.index()].depth;
-        let limit = self.limit_rule(id, cx).limit(self.account.free());
-        let verdict = self.judge(&packet, size, limit, cx);
+        let limit = self.limit::<PLAIN, H>(id, cx);
+        let verdict = self.judge::<PLAIN, H>(id, &packet.meta, size, limit, cx);
         cx.trace(&packet.meta, || {
-            let threshold = plan.dynamic_ecn().map(|ecn| threshold(limit, ecn));
+            let threshold = plan.dynamic_ecn().map(|ecn| ecn.threshold(limit));
             Step::Admission {
                 port: id.port(),
                 class: id.class(),
@@ -144,18 +149,21 @@ impl<F: Frame> Egress<F> {
         };
         if let Some((marks, version)) = marks.zip(packet.meta.ip()) {
             marks.add(1);
-            packet.meta.tos = packet.meta.tos.marked();
             ip::set_tos(
                 version,
                 &mut packet.frame.bytes_mut()[packet.meta.l3()..],
-                packet.meta.tos,
+                packet.meta.tos.marked(),
             );
         }
-        if plan.trim {
+        if !PLAIN && plan.trim {
             self.notifier.notify(&packet, found + size, cx);
         }
-        self.store.push(&mut self.queues[id.index()].fifo, packet);
-        if cx.plan.policy == Policy::Preemptive {
+        self.store.push(
+            &mut self.queues[id.index()].fifo,
+            &mut std::iter::once(packet),
+            1,
+        );
+        if !PLAIN && cx.plan.policy == Policy::Preemptive {
             self.note_peak(cx);
             self.make_way(id, cx);
         }
@@ -164,18 +172,19 @@ impl<F: Frame> Egress<F> {
 
     /// Applies the rules to a frame of `size`, and charges the queue if it is admitted.
     #[inline(always)]
-    fn judge<H: Host<Frame = F>>(
+    fn judge<const PLAIN: bool, H: Host<Frame = F>>(
         &mut self,
-        Packet { meta, .. }: &Packet<F>,
+        id: QueueId,
+        meta: &Meta,
         size: Bytes,
         limit: Bytes,
         cx: &mut Context<H>,
     ) -> Verdict {
-        let (id, plan) = (meta.queue, cx.plan.queue(meta.queue));
+        let plan = cx.plan.queue(id);
         let found = self.queues[id.index()].depth;
         let depth = Bytes(found.0 + size.0);
         let charge = plan.unreserved(found, depth);
-        let has_room = match plan.lossless {
+        let has_room = match !PLAIN && plan.lossless {
             true => self.admit_lossless(QueueId::new(meta.ingress, id.class()), size, cx),
             false => found < limit && self.account.take(charge),
         };
@@ -185,7 +194,8 @@ impl<F: Frame> Egress<F> {
         let queue = &mut self.queues[id.index()];
         let is_header = meta.flags.contains(Flags::TRIMMED);
         let mut wred_marks = false;
-        if let Some(wred) = &plan.wred
+        if !PLAIN
+            && let Some(wred) = &plan.wred
             && !is_header
             && queue
                 .wred
@@ -199,12 +209,11 @@ impl<F: Frame> Egress<F> {
         }
         queue.depth = depth;
         self.used.0 += size.0;
-        if cx.plan.policy == Policy::Abm {
+        if !PLAIN && cx.plan.policy == Policy::Abm {
             self.note_congestion(id, cx);
         }
         // With the frame counted, so that the frame which closes a queue is always marked.
-        let dynamic =
-            |ecn| depth >= threshold(self.limit_rule(id, cx).limit(self.account.free()), ecn);
+        let dynamic = |ecn: &DynamicEcn| depth >= ecn.threshold(self.limit::<PLAIN, H>(id, cx));
         if is_header || !meta.tos.is_markable() {
             Verdict::Queued
         } else if plan.dynamic_ecn().is_some_and(dynamic) {

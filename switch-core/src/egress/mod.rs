@@ -1,12 +1,14 @@
 //! The traffic manager: the queues of the ports that one worker owns.
 //!
 //! A frame meets `admit` (with `wred`, `pfc`, `abm`, `preempt` and `trim`), waits in a `queue`
-//! under `aging`, and leaves through `transmit` (with `schedule`, `shaper` and `outbox`).
+//! under `aging`, and leaves through `transmit` (with `schedule`, `shaper`, `dequeue` and
+//! `outbox`).
 
 mod abm;
 mod admit;
 pub mod aging;
 mod configure;
+mod dequeue;
 pub mod mirror;
 mod outbox;
 mod pfc;

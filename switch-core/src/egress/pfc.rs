@@ -183,7 +183,7 @@ impl<F: Frame> Egress<F> {
     #[cold]
     pub(super) fn obey_pause<H: Host<Frame = F>>(
         &mut self,
-        packet: &Packet<F>,
+        packet: Packet<F>,
         cx: &mut Context<H>,
     ) {
         let port = packet.meta.ingress;

@@ -9,7 +9,7 @@ use crate::context::{Context, Place};
 use crate::packet::QueueId;
 use crate::plan::QueuePlan;
 use crate::signal::QueueMeter;
-use crate::sizing::{Factor, LimitRule};
+use crate::sizing::Factor;
 use crate::{DropReason, Frame, Host};
 use switch_config::{Bytes, Nanos, Policy};
 
@@ -55,16 +55,18 @@ impl Queue {
 }
 
 impl<F: Frame> Egress<F> {
-    #[inline]
-    pub(super) fn limit_rule<H: Host>(&self, id: QueueId, cx: &Context<H>) -> LimitRule {
-        let plan = cx.plan.queue(id);
-        if cx.plan.policy == Policy::Abm && !plan.lossless {
-            return plan.limit.scaled(
-                self.queues[id.index()].share,
-                cx.shared.congested(id.class()),
-            );
+    /// A queue's limit at this moment. `PLAIN` says that the queue is known to be plain.
+    #[inline(always)]
+    pub(super) fn limit<const PLAIN: bool, H: Host>(&self, id: QueueId, cx: &Context<H>) -> Bytes {
+        let (plan, free) = (cx.plan.queue(id), self.account.free());
+        if !PLAIN && cx.plan.policy == Policy::Abm && !plan.lossless {
+            let congested = cx.shared.congested(id.class());
+            return plan
+                .limit
+                .scaled(self.queues[id.index()].share, congested)
+                .limit(free);
         }
-        plan.limit
+        plan.limit.limit(free)
     }
 
     /// Follows a run of arrivals.
@@ -137,11 +139,11 @@ impl<F: Frame> Egress<F> {
         let (queue, plan) = (&mut self.queues[id.index()], cx.plan.queue(id));
         queue.advance(plan, cx.now);
         let wanted = cx.wants_dropped_bytes();
-        let head = self.store.pop(&mut queue.fifo, cx.host, wanted);
-        cx.note_drop(head.frame.as_ref(), &head.meta, Place::Queue(id), reason);
-        let freed = cx.plan.cell.charge(head.meta.len);
+        let (frame, meta) = self.store.discard(&mut queue.fifo, cx.host, wanted);
+        cx.note_drop(frame.as_ref(), &meta, Place::Queue(id), reason);
+        let freed = cx.plan.cell.charge(meta.len);
         if plan.lossless {
-            self.release_lossless(QueueId::new(head.meta.ingress, id.class()), freed, cx);
+            self.release_lossless(QueueId::new(meta.ingress, id.class()), freed, cx);
         }
         self.shrunk(id, freed, cx);
     }

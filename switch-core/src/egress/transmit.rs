@@ -1,17 +1,14 @@
-//! Serves one port: runs its timers, takes frames out of its queues as the scheduler and the
-//! shapers allow, updates their signals, and offers them to the device.
+//! Serves one port: runs its timers, has frames dequeued as the scheduler and the shapers allow,
+//! and offers them to the device.
 
+use super::dequeue::Departed;
 use super::schedule::{Classes, Volume};
 use super::{Egress, Port};
-use crate::buffer::Cells;
-use crate::context::{Context, Place};
-use crate::packet::{Flags, QueueId};
+use crate::context::Context;
+use crate::packet::QueueId;
 use crate::plan::PortPlan;
-use crate::signal::{self, Locals, Tally};
 use crate::stats::PortState;
-use crate::stats::histogram::Recorder;
-use crate::wire::ethernet::wire_bytes;
-use crate::{BURST, DropReason, Frame, Host, Step};
+use crate::{BURST, DropReason, Frame, Host};
 use switch_config::{Nanos, Policy, PortId};
 
 impl<F> Port<F> {
@@ -48,7 +45,7 @@ impl<F> Port<F> {
 
 impl<F: Frame> Egress<F> {
     /// Does all that is due on a port, and books its next service. Returns whether a frame left.
-    #[inline]
+    #[inline(never)]
     pub(super) fn serve<H: Host<Frame = F>>(&mut self, id: PortId, cx: &mut Context<H>) -> bool {
         let plan = cx.plan.port(id);
         if cx.now >= self.ports[id.index()].timer {
@@ -140,97 +137,21 @@ impl<F: Frame> Egress<F> {
                     .wire
                     .min(self.queues[queue.index()].shaper.budget().unwrap_or(0));
             }
-            if cx.plan.queue(queue).lossless {
-                // Each frame is given back to the port that it came from.
-                allowance.wire = 0;
-            }
-            let (sent, cells, last) = self.dequeue(queue, allowance, cx);
+            let Some(Departed { sent, cells }) = self.dequeue(queue, allowance, cx) else {
+                self.drop_head(queue, DropReason::NoMemory, cx);
+                continue;
+            };
             let port = &mut self.ports[id.index()];
             port.spend(plan, sent.wire);
             port.scheduler.charge(&grant, sent, &plan.discipline);
             if capped {
                 self.queues[queue.index()].shaper.spend(sent.wire);
             }
-            let freed = cx.plan.cell.bytes(cells);
-            if cx.plan.queue(queue).lossless {
-                self.release_lossless(QueueId::new(last, grant.class), freed, cx);
-            }
-            self.shrunk(queue, freed, cx);
+            self.shrunk(queue, cx.plan.cell.bytes(cells), cx);
             if cx.plan.policy == Policy::Abm {
                 self.note_drained(queue, sent, cx);
             }
         }
-    }
-
-    /// Moves a run of frames, at least one, from a queue to its port's outbox. Returns what they
-    /// came to, and the port that the last one arrived on.
-    #[inline(always)]
-    fn dequeue<H: Host<Frame = F>>(
-        &mut self,
-        id: QueueId,
-        allowance: Volume,
-        cx: &mut Context<H>,
-    ) -> (Volume, Cells, PortId) {
-        let (queue, port) = (
-            &mut self.queues[id.index()],
-            &mut self.ports[id.port().index()],
-        );
-        let (plan, cell, now) = (cx.plan.port(id.port()), cx.plan.cell, cx.now);
-        queue.advance(cx.plan.queue(id), now);
-        let speed = plan.pace.map(|pace| pace.rate);
-        let ibcs = cx.plan.config.ibcs.as_ref();
-        let mut locals =
-            ibcs.map(|ibcs| Locals::new(ibcs, plan.locator, speed, &port.meter, &queue.meter));
-        let mut tally = Tally::default();
-        let mut delays = Recorder::new(&cx.shared.counters.delays[id.index()]);
-        let (mut spent, mut cells, mut lost_bytes) = (Volume::default(), Cells(0), 0);
-        let mut fifo = queue.fifo;
-        let mut left = fifo.len().min(BURST - port.outbox.frames.len());
-        let last = loop {
-            let head = self.store.pop(&mut fifo, cx.host, true);
-            let (meta, waited) = (head.meta, now - head.arrived);
-            spent.bytes += u64::from(meta.len);
-            spent.wire += wire_bytes(meta.len);
-            cells += cell.cells(meta.len);
-            if let Some(mut frame) = head.frame {
-                if meta.flags.intersects(Flags::SIGNAL | Flags::TRACED) {
-                    let before = tally.replaced;
-                    if let Some(locals) = &mut locals {
-                        signal::update(frame.bytes_mut(), &meta, waited, locals, &mut tally);
-                    }
-                    cx.trace(&meta, || Step::Sent {
-                        port: id.port(),
-                        waited,
-                        signalled: tally.replaced != before,
-                    });
-                }
-                delays.record(waited);
-                port.outbox.frames.push(frame);
-            } else {
-                lost_bytes += u64::from(meta.len);
-                cx.note_drop(None, &{ meta }, Place::Queue(id), DropReason::NoMemory);
-            }
-            left -= 1;
-            if left == 0 || !allowance.allows_more_after(&spent) {
-                break meta.ingress;
-            }
-        };
-        queue.fifo = fifo;
-        port.outbox.bytes += spent.bytes - lost_bytes;
-        let delays = delays.finish();
-        queue.meter.add_departures(delays.count, delays.total);
-        let counters = cx.queue_counters(id);
-        counters.tx_packets.add(delays.count);
-        counters.tx_bytes.add(spent.bytes - lost_bytes);
-        counters.delay_max.raise(delays.max.0);
-        counters.delay_sum.set(
-            (f64::from_bits(counters.delay_sum.get()) + delays.total.0 as i64 as f64).to_bits(),
-        );
-        if tally.replaced | tally.unknown != 0 {
-            cx.port_counters(id.port()).updated.add(tally.replaced);
-            cx.port_counters(id.port()).unknown.add(tally.unknown);
-        }
-        (spent, cells, last)
     }
 
     /// Books the port for when it can next send or has a timer, and tells the shapers whether

@@ -50,8 +50,12 @@ fn cut<H: Host>(
 }
 
 fn set_dscp(Packet { frame, meta, .. }: &mut Packet<impl Frame>, version: Version, dscp: Dscp) {
-    meta.tos = meta.tos.with_dscp(dscp);
-    ip::set_tos(version, &mut frame.bytes_mut()[meta.l3()..], meta.tos);
+    // The ECN bits are read afresh, since admission may have marked the packet.
+    let packet = &mut frame.bytes_mut()[meta.l3()..];
+    if let Some(header) = ip::summary(version, packet) {
+        meta.tos = header.tos.with_dscp(dscp);
+        ip::set_tos(version, packet, meta.tos);
+    }
 }
 
 /// Whether a header can go back to the packet's source.
@@ -107,7 +111,7 @@ impl<F: Frame> Egress<F> {
         set_dscp(&mut packet, version, last_hop.unwrap_or(trimming.dscp));
         let headers = packet.meta.queue;
         self.queues[headers.index()].advance(cx.plan.queue(headers), cx.now);
-        let Err(refusal) = self.admit(packet, cx) else {
+        let Err(refusal) = self.admit::<false, H>(headers, packet, cx) else {
             cx.queue_counters(id).trimmed.add(1);
             return self.grown(headers, cx);
         };

@@ -9,7 +9,7 @@ use crate::plan::{LinkId, LinkPlan, Plan};
 use crate::stats::counters::Counter;
 use crate::wire::ethernet::{HEADER, Mac};
 use crate::{DropReason, Host};
-use switch_config::PortId;
+use switch_config::{Nanos, PortId};
 
 #[derive(Clone, Copy)]
 pub enum Destination {
@@ -66,8 +66,6 @@ pub struct Bridge<'a> {
     link_id: LinkId,
     link: &'a LinkPlan,
     not_learned: &'a Counter,
-    /// The last frame's source and destination and where it went: one lookup serves a run.
-    last: Option<(Key, Mac, Destination)>,
 }
 
 impl<'a> Bridge<'a> {
@@ -79,14 +77,12 @@ impl<'a> Bridge<'a> {
             link_id,
             link: cx.plan.link(link_id),
             not_learned: &cx.port_counters(port).not_learned,
-            last: None,
         }
     }
 
-    /// Decides where a frame goes, and notes its VLAN in `meta`. Without `ROUTES`, no VLAN has an
-    /// interface.
+    /// Decides where a frame goes, and notes its VLAN in `meta`.
     #[inline(always)]
-    pub fn destination<const ROUTES: bool>(
+    pub fn destination(
         &mut self,
         frame: &[u8],
         outer_tag: OuterTag,
@@ -104,11 +100,6 @@ impl<'a> Bridge<'a> {
             vlan::ANY
         };
         let key = Key::new(source, meta.vlan);
-        if let Some((last_key, last_destination, found)) = self.last
-            && (last_key, last_destination) == (key, destination)
-        {
-            return Ok(found);
-        }
         if !source.is_station() {
             return Err(DropReason::BadSource);
         }
@@ -118,16 +109,36 @@ impl<'a> Bridge<'a> {
         if plan.config.bridge.learning && !fdb.refresh(key, self.link_id, ages) {
             self.learn(source, meta.vlan);
         }
-        let found = match plan.routing.of_vlan(meta.vlan) {
-            Some(it) if ROUTES && it.mac == destination => Destination::Router(it.interface),
+        match plan.routing.of_vlan(meta.vlan) {
+            Some(it) if it.mac == destination => Ok(Destination::Router(it.interface)),
             _ => match self.stations.lookup(destination, meta.vlan) {
-                Some(link) if link == self.link_id => return Err(DropReason::SamePort),
-                Some(link) => Destination::Link(link),
-                None => Destination::Flood,
+                Some(link) if link == self.link_id => Err(DropReason::SamePort),
+                Some(link) => Ok(Destination::Link(link)),
+                None => Ok(Destination::Flood),
             },
+        }
+    }
+
+    /// The time before which a frame like this one would again get `destination`, and leave the
+    /// table as it is, unless the table changes.
+    pub fn holds_until(&self, frame: &[u8], vlan: u16, destination: Destination) -> Nanos {
+        let Stations { plan, fdb, ages } = &self.stations;
+        let Some(header) = frame.first_chunk::<HEADER>() else {
+            return Nanos::ZERO;
         };
-        self.last = Some((key, destination, found));
-        Ok(found)
+        let seen = |mac| {
+            let fixed = || self.stations.lookup(mac, vlan).map(|_| Nanos::MAX);
+            fdb.last_seen(Key::new(mac, vlan)).or_else(fixed)
+        };
+        let source = match plan.config.bridge.learning {
+            true => seen(Mac::source(header)).map_or(Nanos::ZERO, |seen| seen + ages.refresh),
+            false => Nanos::MAX,
+        };
+        match destination {
+            Destination::Link(_) => source
+                .min(seen(Mac::destination(header)).map_or(Nanos::ZERO, |seen| seen + ages.aging)),
+            _ => source,
+        }
     }
 
     #[inline(never)]

@@ -68,6 +68,21 @@ pub fn flood<H: Host>(mut packet: Packet<H::Frame>, staged: &mut Staged<H>, cx: 
     to_port(packet, port, staged, cx);
 }
 
+/// The port of a link that has only one.
+#[inline(always)]
+pub fn lone_port(plan: &Plan, link: LinkId) -> Option<PortId> {
+    match *plan.link(link).members {
+        [port] => Some(port),
+        _ => None,
+    }
+}
+
+/// The port that every frame for `link` takes, if a frame like this one leaves it unedited.
+pub fn direct_port(plan: &Plan, link: LinkId, frame: &[u8], meta: &Meta) -> Option<PortId> {
+    lone_port(plan, link)
+        .filter(|&port| !plan.port(port).strips && plan.link(link).vlans.keeps(frame, meta))
+}
+
 /// The port of `link` that the frame's flow takes. If all are down it is the first, which then
 /// counts the drop.
 #[inline(always)]
@@ -108,7 +123,7 @@ pub fn to_port<H: Host>(
     cx.trace(&packet.meta, || Step::Forwarded { port });
     let fit = if packet.meta.len - u16::from(packet.meta.l3) > egress.mtu {
         Err(DropReason::Oversize)
-    } else if egress.edits {
+    } else if egress.strips || cx.plan.vlan_aware {
         edit(&mut packet, port, cx)
     } else {
         Ok(())
@@ -125,7 +140,7 @@ fn edit<H: Host>(
     cx: &mut Context<H>,
 ) -> Result<(), DropReason> {
     let egress = cx.plan.port(port);
-    if egress.ibcs == IbcsRole::External
+    if egress.strips
         && let Some(ibcs) = &cx.plan.config.ibcs
     {
         cx.port_counters(port)

@@ -87,11 +87,11 @@ struct Slot {
 #[derive(Clone, Copy)]
 pub struct Ages {
     now: Nanos,
-    /// An entry last seen before this has expired.
-    expired: Nanos,
-    /// An entry last seen before this is worth writing again. Sparing the write keeps the cache
-    /// line shared, and ages an address at most 0.1% early.
-    stale: Nanos,
+    /// An entry that has not been seen for longer than this has expired.
+    pub aging: Nanos,
+    /// An entry is written again only when it is older than this. Sparing the write keeps the
+    /// cache line shared, and ages an address at most 0.1% early.
+    pub refresh: Nanos,
 }
 
 impl Ages {
@@ -99,9 +99,14 @@ impl Ages {
     pub fn new(now: Nanos, aging: Nanos) -> Self {
         Self {
             now,
-            expired: now - aging,
-            stale: now - Nanos(aging.0 / 1024),
+            aging,
+            refresh: Nanos(aging.0 / 1024),
         }
+    }
+
+    #[inline]
+    fn of(&self, value: Value) -> Nanos {
+        self.now - value.seen()
     }
 }
 
@@ -110,6 +115,8 @@ pub struct Fdb {
     capacity: usize,
     /// How far any entry lies from its home. Static ones may go beyond `REACH`, as they must fit.
     reach: AtomicUsize,
+    /// Counts the changes that can make an earlier lookup wrong before its entry would expire.
+    changes: AtomicU64,
     /// The slots in use, and where the search for expired ones goes on.
     occupancy: CachePadded<(AtomicUsize, AtomicUsize)>,
 }
@@ -121,6 +128,7 @@ impl Fdb {
             slots,
             capacity,
             reach: AtomicUsize::new(REACH),
+            changes: AtomicU64::new(0),
             occupancy: CachePadded::default(),
         }
     }
@@ -156,7 +164,18 @@ impl Fdb {
     #[inline(always)]
     pub fn lookup(&self, key: Key, ages: &Ages) -> Option<LinkId> {
         let (_, value) = self.find(key)?;
-        (value.seen() >= ages.expired).then(|| value.link())
+        (ages.of(value) <= ages.aging).then(|| value.link())
+    }
+
+    /// When `key` was last seen: never before now, for a static entry.
+    #[inline]
+    pub fn last_seen(&self, key: Key) -> Option<Nanos> {
+        self.find(key).map(|(_, value)| value.seen())
+    }
+
+    #[inline]
+    pub fn changes(&self) -> u64 {
+        self.changes.load(Acquire)
     }
 
     /// Notes that `key` was seen on `link`, if it has an entry. A static entry does not move.
@@ -165,7 +184,7 @@ impl Fdb {
         let Some((slot, value)) = self.find(key) else {
             return false;
         };
-        if (value.link() != link || value.seen() < ages.stale) && !value.is_static() {
+        if (value.link() != link || ages.of(value) > ages.refresh) && !value.is_static() {
             // If another writer got there first, the next frame tries again.
             let _ = slot.value.compare_exchange(
                 value.0,
@@ -173,6 +192,9 @@ impl Fdb {
                 Release,
                 Relaxed,
             );
+            if value.link() != link {
+                self.changes.fetch_add(1, Release);
+            }
         }
         true
     }
@@ -185,7 +207,7 @@ impl Fdb {
         if used.load(Relaxed) >= self.capacity {
             // Workers that race here only search the same slots twice.
             let start = hand.load(Relaxed);
-            let expired = |_, value: Value| value.seen() < ages.expired;
+            let expired = |_, value: Value| ages.of(value) > ages.aging;
             let found = (1..=SWEEP)
                 .find(|step| self.vacate_if(self.slot(start.wrapping_add(*step)), expired));
             hand.store(start.wrapping_add(found.unwrap_or(SWEEP)), Relaxed);
@@ -243,6 +265,7 @@ impl Fdb {
         for slot in &self.slots {
             self.vacate_if(slot, |_, value| !value.is_static() && stale(value.link()));
         }
+        self.changes.fetch_add(1, Release);
     }
 
     /// Makes `wanted` the static entries. Those that stay are never missing in between.
@@ -256,9 +279,15 @@ impl Fdb {
                 self.occupancy.0.fetch_add(1, Relaxed);
             }
         }
-        if self.occupancy.0.load(Relaxed) == wanted.len() {
-            return;
+        if self.occupancy.0.load(Relaxed) != wanted.len() {
+            self.make_room_for(wanted);
         }
+        self.changes.fetch_add(1, Release);
+    }
+
+    /// Removes former static entries, learned ones that a static one now covers, and as many
+    /// others as it takes to keep within the capacity.
+    fn make_room_for(&self, wanted: &HashMap<Key, LinkId>) {
         for slot in &self.slots {
             self.vacate_if(slot, |key, value| match value.is_static() {
                 true => !wanted.contains_key(&key),

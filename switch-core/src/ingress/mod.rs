@@ -1,118 +1,132 @@
-//! From a received frame to the queues that it is for: parse, classify, filter, bridge or
-//! route, deliver.
+//! From a received frame to the queues that it is for.
+//!
+//! `decide` is the whole story: parse, classify, filter, bridge or route, deliver. Most frames
+//! repeat a recent header, and take the answer from the `memo` in a few short passes instead.
 
 pub mod bridge;
 pub mod classify;
+mod decide;
 pub mod deliver;
 pub mod fdb;
 pub mod hash;
+mod memo;
 mod parse;
 mod routed_port;
 pub mod vlan;
 
 pub use parse::OuterTag;
 
-use crate::context::{Context, Place};
-use crate::packet::{Flags, Meta, Packet, QueueId};
+use crate::context::Context;
+use crate::packet::{Flags, Packet};
 use crate::route::Router;
 use crate::wire::ethernet;
-use crate::wire::pause::Pause;
-use crate::{DropReason, Frame, Host, Step};
-use bridge::{Bridge, Destination};
-use parse::Parser;
-use switch_config::PortId;
+use crate::{BURST, Frame, Host, signal};
+use decide::Decider;
+use memo::{Keys, Memo};
+use switch_config::{IbcsRole, Nanos, PortId};
 
-/// Takes a burst from `port` through ingress, and appends what is to be queued to `staged`.
-#[inline]
-pub fn receive<H: Host>(
-    port: PortId,
-    frames: &mut Vec<H::Frame>,
-    router: &mut Router<H::Frame>,
-    staged: &mut Vec<Packet<H::Frame>>,
-    cx: &mut Context<H>,
-) {
-    let counters = cx.port_counters(port);
-    counters.rx_packets.add(frames.len() as u64);
-    counters
-        .rx_bytes
-        .add(frames.iter().map(|frame| frame.wire_len() as u64).sum());
-    let routing = &cx.plan.routing;
-    if routing.of_port(port).is_some() || routing.has_vlan_interfaces() || cx.plan.filters(port) {
-        forward::<true, H>(port, frames, router, staged, cx);
-    } else {
-        forward::<false, H>(port, frames, router, staged, cx);
+pub struct Ingress<F> {
+    memo: Memo,
+    /// A burst, while its unseen frames are decided.
+    mixed: Vec<Packet<F>>,
+}
+
+impl<F: Frame> Ingress<F> {
+    pub fn new() -> Self {
+        Self {
+            memo: Memo::new(),
+            mixed: Vec::with_capacity(BURST),
+        }
+    }
+
+    /// Takes a burst from `port` through ingress, and fills `staged` with what is to be queued.
+    #[inline(never)]
+    pub fn receive<H: Host<Frame = F>>(
+        &mut self,
+        port: PortId,
+        frames: &mut Vec<F>,
+        router: &mut Router<F>,
+        staged: &mut Vec<Packet<F>>,
+        cx: &mut Context<H>,
+    ) {
+        let Some(first) = frames.first() else { return };
+        let mut trace = cx.host.start_trace(port, first, cx.now);
+        let keys = self.memo.begin(port, cx.plan, cx.shared.fdb.changes());
+        let counters = cx.port_counters(port);
+        counters.rx_packets.add(frames.len() as u64);
+        let (bytes, mut flags) = self.recall(keys, frames, staged, cx.now);
+        counters.rx_bytes.add(bytes);
+        if trace.is_some() {
+            staged
+                .iter_mut()
+                .for_each(|packet| packet.meta.flags = Flags::UNSEEN);
+            flags = Flags::UNSEEN;
+        }
+        if flags.contains(Flags::FOR_ROUTER) {
+            flags = router.forward_known(staged, cx.plan);
+        }
+        if let Some(ibcs) = &cx.plan.config.ibcs {
+            if !ibcs.udp.is_empty() {
+                flags |= find_udp_fields(staged, cx);
+            }
+            if flags.intersects(Flags::SIGNAL) && cx.plan.port(port).ibcs != IbcsRole::Transit {
+                counters.scrubbed.add(signal::scrub_all(staged, ibcs));
+            }
+        }
+        if !flags.contains(Flags::UNSEEN) {
+            return;
+        }
+        self.mixed.append(staged);
+        let mut decider = Decider::new(port, &mut self.memo, keys, router, cx);
+        for (index, packet) in self.mixed.drain(..).enumerate() {
+            if trace.is_some() && index != 0 {
+                trace = cx.host.start_trace(port, &packet.frame, cx.now);
+            }
+            match packet.meta.flags.contains(Flags::UNSEEN) {
+                true => decider.decide(packet.frame, trace, staged, cx),
+                false => staged.push(packet),
+            }
+        }
+    }
+
+    /// Stages every frame with what the memo knows of it. Returns their bytes and all their flags.
+    #[inline(never)]
+    fn recall(
+        &self,
+        keys: Keys,
+        frames: &mut Vec<F>,
+        staged: &mut Vec<Packet<F>>,
+        now: Nanos,
+    ) -> (u64, Flags) {
+        frames.iter().for_each(F::prefetch);
+        let (mut bytes, mut flags) = (0, Flags::empty());
+        staged.extend(frames.drain(..).map(|frame| {
+            let len = frame.wire_len();
+            let known = self.memo.recall(&keys, frame.bytes(), len, now);
+            bytes += len as u64;
+            flags |= known.flags;
+            let mut packet = Packet {
+                frame,
+                arrived: now,
+                meta: *known,
+            };
+            packet.meta.len = len as u16;
+            packet
+        }));
+        (bytes, flags)
     }
 }
 
-/// Without `FULL`, the port needs neither routing nor access rules, and pays for neither.
+/// Looks for signal fields in the frames that the memo knew, and returns all their flags.
 #[inline(never)]
-fn forward<const FULL: bool, H: Host>(
-    port: PortId,
-    frames: &mut Vec<H::Frame>,
-    router: &mut Router<H::Frame>,
-    staged: &mut Vec<Packet<H::Frame>>,
-    cx: &mut Context<H>,
-) {
-    let plan = cx.plan;
-    let filters = FULL && plan.filters(port);
-    let entrance = plan.routing.of_port(port).filter(|_| FULL);
-    let parser = Parser::new(plan, port);
-    let mut bridge = Bridge::new(port, cx);
-    let mut tracing = true;
-    for frame in frames.drain(..) {
-        let mut packet = Packet {
-            frame,
-            arrived: cx.now,
-            meta: Meta {
-                ingress: port,
-                ..Meta::default()
-            },
-        };
-        if tracing {
-            packet.meta.trace = cx.host.start_trace(port, &packet.frame, cx.now);
-            tracing = packet.meta.trace.is_some();
-            packet.meta.flags.set(Flags::TRACED, tracing);
-        }
-        let destination = parser
-            .parse(&packet.frame, &mut packet.meta)
-            .and_then(|outer_tag| {
-                let class = plan.classifier.class(&packet.meta, outer_tag);
-                packet.meta.queue = QueueId::new(port, class);
-                if filters {
-                    plan.acl.apply(&mut packet, outer_tag, cx)?;
-                }
-                let (frame, meta) = (packet.frame.bytes(), &mut packet.meta);
-                cx.trace(meta, || Step::Classified {
-                    class: meta.queue.class(),
-                });
-                match entrance {
-                    Some(entrance) => routed_port::destination(entrance, frame, outer_tag, meta),
-                    None => bridge.destination::<FULL>(frame, outer_tag, meta),
-                }
-            });
-        match destination {
-            Ok(Destination::Link(link)) => deliver::unicast(packet, link, staged, cx),
-            Ok(Destination::Router(interface)) if FULL => {
-                router.receive(packet, interface, staged, cx)
-            }
-            Ok(Destination::Discovery(interface)) if FULL => {
-                router.receive_discovery(packet, interface, DropReason::NotForUs, cx);
-            }
-            Ok(_) => {
-                if FULL {
-                    router.overhear(&packet, cx);
-                }
-                deliver::flood(packet, staged, cx);
-            }
-            Err(DropReason::LinkLocal)
-                if plan.pfc && Pause::parse(packet.frame.bytes()).is_some() =>
-            {
-                packet.meta.flags |= Flags::PAUSE;
-                staged.push(packet);
-            }
-            Err(reason) => cx.drop(packet, Place::Port(port), reason),
-        }
-    }
+fn find_udp_fields<H: Host>(staged: &mut [Packet<H::Frame>], cx: &Context<H>) -> Flags {
+    let fields = cx.plan.udp_fields();
+    staged
+        .iter_mut()
+        .fold(Flags::empty(), |flags, Packet { frame, meta, .. }| {
+            signal::udp::locate(fields, frame.bytes(), meta);
+            flags | meta.flags
+        })
 }
 
 /// Stages a header whose IP addresses have been swapped for the way back to its source.

@@ -31,7 +31,7 @@ impl<'a> Parser<'a> {
             up: port.up,
             mtu: port.mtu.into(),
             csig: ibcs.map(|ibcs| (ibcs.csig.compact_tpid, ibcs.csig.wide_tpid)),
-            udp_fields: ibcs.map_or(&[], |ibcs| &ibcs.udp),
+            udp_fields: plan.udp_fields(),
         }
     }
 
@@ -75,6 +75,9 @@ impl<'a> Parser<'a> {
             TYPE_IPV6 => self.parse_ip(Version::V6, Flags::IPV6, &bytes[l3..], payload, meta)?,
             _ => {}
         }
+        if !self.udp_fields.is_empty() {
+            signal::udp::locate(self.udp_fields, bytes, meta);
+        }
         Ok(outer_tag)
     }
 
@@ -104,13 +107,6 @@ impl<'a> Parser<'a> {
         }
         meta.flags |= flag;
         meta.tos = header.tos;
-        if !self.udp_fields.is_empty() {
-            let packet = &packet[..header.len.min(packet.len())];
-            if let Some((udp, field)) = signal::udp::find(self.udp_fields, version, packet) {
-                (meta.udp, meta.field) = (udp, field);
-                meta.flags |= Flags::UDP_FIELD;
-            }
-        }
         Ok(())
     }
 }

@@ -2,8 +2,8 @@
 
 use super::parse::OuterTag;
 use crate::packet::{Flags, Meta};
-use crate::wire::array_mut;
 use crate::wire::ethernet::{self, ADDRESSES, HEADER, VLAN_TAG};
+use crate::wire::{array_mut, be16};
 use crate::{DropReason, Frame};
 use switch_config::Vlans;
 
@@ -72,6 +72,13 @@ impl Membership {
             Some(vlan) => (vlan != ANY && self.carries(vlan)).then_some(vlan),
         };
         vlan.ok_or(DropReason::VlanFiltered)
+    }
+
+    /// Whether a frame is tagged as this link wants it already.
+    pub fn keeps(&self, frame: &[u8], meta: &Meta) -> bool {
+        let tag = be16(frame, HEADER).filter(|_| meta.flags.contains(Flags::TAGGED));
+        let wanted = |vlan| Some(vlan).filter(|_| self.untagged != Some(vlan));
+        id(meta.vlan).is_none_or(|vlan| tag.map(|control| control & ID_MASK) == wanted(vlan))
     }
 
     /// Pushes, pops or rewrites the outermost tag to suit this link. A CSIG tag lies behind it,

@@ -74,7 +74,7 @@ impl Plan {
                 .iter()
                 .any(|interface| matches!(interface.on, Attachment::Vlan(_)));
         let ports: Box<[_]> = ids()
-            .map(|id| PortPlan::new(&config, id, states[id.index()], vlan_aware, clock))
+            .map(|id| PortPlan::new(&config, id, states[id.index()], clock))
             .collect();
         let queues: Box<[_]> = ids()
             .flat_map(QueueId::all_of)
@@ -133,6 +133,12 @@ impl Plan {
     #[inline]
     pub fn filters(&self, port: PortId) -> bool {
         self.filtered[port.index()]
+    }
+
+    /// The signal fields that UDP payloads may hold.
+    #[inline]
+    pub fn udp_fields(&self) -> &[switch_config::UdpField] {
+        self.config.ibcs.as_ref().map_or(&[], |ibcs| &ibcs.udp)
     }
 
     /// Whether `dscp` says that a packet has been trimmed, here or elsewhere.

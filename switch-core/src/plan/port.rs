@@ -45,8 +45,8 @@ pub struct PortPlan {
     pub up: bool,
     pub link: LinkId,
     pub mtu: u16,
-    /// Whether a leaving frame's tags or signal field may need changing.
-    pub edits: bool,
+    /// Whether signal fields are removed from the frames that leave.
+    pub strips: bool,
     pub ibcs: IbcsRole,
     pub locator: u16,
     pub pace: Option<Pace>,
@@ -58,13 +58,7 @@ pub struct PortPlan {
 }
 
 impl PortPlan {
-    pub fn new(
-        config: &Config,
-        id: PortId,
-        state: PortState,
-        vlan_aware: bool,
-        clock: Clock,
-    ) -> Self {
+    pub fn new(config: &Config, id: PortId, state: PortState, clock: Clock) -> Self {
         let port = &config.ports[id.index()];
         let lossless = config.classes.iter().any(|class| class.lossless);
         // Locally administered and unicast, with the port's number last.
@@ -74,7 +68,7 @@ impl PortPlan {
             up: matches!(state, PortState::Up | PortState::Held),
             link: LinkId::of_port(config, id),
             mtu: port.mtu,
-            edits: vlan_aware || (port.ibcs == IbcsRole::External && config.ibcs.is_some()),
+            strips: port.ibcs == IbcsRole::External && config.ibcs.is_some(),
             ibcs: port.ibcs,
             locator: port.locator,
             pace: port.speed.map(|speed| Pace::new(speed, config, clock)),

@@ -1,7 +1,7 @@
 //! IPv4 and IPv6 routing, as a worker does it.
 //!
 //! A frame for one of the switch's MAC addresses goes through `receive`, `forward` (with `resolve`
-//! for the lookup) and `transmit`. One for the switch itself ends in `local`. The control side
+//! for the lookup) and `transmit`, unless its way is `known`. One for the switch itself ends in `local`. The control side
 //! builds the `fib`; the slow path adds the neighbours and publishes both as a `snapshot`.
 
 mod cache;
@@ -10,6 +10,7 @@ mod forward;
 mod fragment;
 mod header;
 mod interface;
+mod known;
 mod local;
 mod lpm;
 mod originate;

@@ -78,7 +78,7 @@ impl<F: Frame> Router<F> {
 
 /// Whether there are VLAN tags other than the one that chose the interface.
 #[inline(always)]
-fn has_inner_tags(meta: &Meta) -> bool {
+pub(super) fn has_inner_tags(meta: &Meta) -> bool {
     let outer = usize::from(meta.flags.contains(Flags::TAGGED)) * VLAN_TAG;
     meta.l3() != HEADER && meta.l3() != HEADER + outer + meta.csig().map_or(0, |(tag, _)| tag.len())
 }

@@ -8,6 +8,7 @@ use super::{Reach, Scope, Snapshot};
 use crate::context::Context;
 use crate::ingress::hash;
 use crate::packet::Meta;
+use crate::plan::Plan;
 use crate::slowpath::{Lane, Line, Request};
 use crate::{DropReason, Host};
 use std::net::IpAddr;
@@ -87,28 +88,50 @@ impl Resolver {
         meta: &Meta,
         cx: &mut Context<H>,
     ) -> Result<Exit, Stop> {
-        let cached = match destination {
-            IpAddr::V4(address) => self.v4.get(address.to_bits()),
-            IpAddr::V6(address) => self.v6.get(address.to_bits()),
-        };
-        let paths = match cached {
+        let paths = match self.cached(destination) {
             Some(paths) => paths,
             None => self.search(destination, meta, cx)?,
         };
-        let adjacency = self.snapshot.adjacency(match paths {
-            Paths::One(place) => place,
-            Paths::Several { group, live } => {
-                let members = self.snapshot.fib.members_of(group);
-                let flow = hash::flow(cx.plan.config.seed, frame, meta);
-                let is_live = |member| live >> member & 1 != 0;
-                members[hash::pick(flow, ECMP_SALT, members.len(), is_live).unwrap_or(0)]
-            }
-        });
+        let adjacency = self.choose(paths, frame, meta, cx.plan);
         match adjacency.status.reach {
             Reach::At(_) => Ok(adjacency.exit),
             Reach::Unknown => Err(Stop::Unknown(adjacency.hop)),
             Reach::Failed => Err(Stop::Drop(DropReason::NextHopDown)),
         }
+    }
+
+    /// The same, if it takes no search and the neighbour is there.
+    #[inline(always)]
+    pub fn known_exit(
+        &self,
+        destination: IpAddr,
+        frame: &[u8],
+        meta: &Meta,
+        plan: &Plan,
+    ) -> Option<&Exit> {
+        let adjacency = self.choose(self.cached(destination)?, frame, meta, plan);
+        matches!(adjacency.status.reach, Reach::At(_)).then_some(&adjacency.exit)
+    }
+
+    #[inline(always)]
+    fn cached(&self, destination: IpAddr) -> Option<Paths> {
+        match destination {
+            IpAddr::V4(address) => self.v4.get(address.to_bits()),
+            IpAddr::V6(address) => self.v6.get(address.to_bits()),
+        }
+    }
+
+    #[inline(always)]
+    fn choose(&self, paths: Paths, frame: &[u8], meta: &Meta, plan: &Plan) -> &Adjacency {
+        self.snapshot.adjacency(match paths {
+            Paths::One(place) => place,
+            Paths::Several { group, live } => {
+                let members = self.snapshot.fib.members_of(group);
+                let flow = hash::flow(plan.config.seed, frame, meta);
+                let is_live = |member| live >> member & 1 != 0;
+                members[hash::pick(flow, ECMP_SALT, members.len(), is_live).unwrap_or(0)]
+            }
+        })
     }
 
     /// Finds the longest prefix that has a live path. The slow path learns which neighbours are

@@ -2,8 +2,9 @@
 
 use super::tag::{SIGNALS, encode};
 use super::{QueueMeter, WireMeter};
+use crate::plan::Plan;
 use crate::wire::csig::Format;
-use switch_config::{Ibcs, Metric, Nanos, Rate};
+use switch_config::{Ibcs, Metric, Nanos, PortId, Rate};
 
 const NOT_COMPUTED: u32 = u32::MAX;
 
@@ -19,24 +20,23 @@ pub struct Locals<'a> {
 }
 
 impl<'a> Locals<'a> {
+    /// `None` when signalling is off.
     #[inline]
     pub fn new(
-        ibcs: &'a Ibcs,
-        locator: u16,
-        speed: Option<Rate>,
+        plan: &'a Plan,
+        port: PortId,
         wire: &'a WireMeter,
         queue: &'a QueueMeter,
-    ) -> Self {
-        let encoded = [[NOT_COMPUTED; SIGNALS.len()]; 2];
-        Self {
-            ibcs,
-            locator,
-            speed,
+    ) -> Option<Self> {
+        Some(Self {
+            ibcs: plan.config.ibcs.as_ref()?,
+            locator: plan.port(port).locator,
+            speed: plan.port(port).pace.map(|pace| pace.rate),
             wire,
             queue,
-            encoded,
+            encoded: [[NOT_COMPUTED; SIGNALS.len()]; 2],
             waited: Nanos::ZERO,
-        }
+        })
     }
 
     /// The value for a frame that has `waited`. `None` if it is unknown: the port has no speed,

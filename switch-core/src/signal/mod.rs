@@ -9,7 +9,7 @@ pub use local::Locals;
 pub use meter::{QueueMeter, WireMeter};
 
 use crate::Frame;
-use crate::packet::{Flags, Meta};
+use crate::packet::{Flags, Meta, Packet};
 use crate::wire::csig::Tag;
 use crate::wire::ethernet;
 use switch_config::{Ibcs, Nanos, Operator};
@@ -58,6 +58,15 @@ pub fn scrub(frame: &mut [u8], meta: &Meta, ibcs: &Ibcs) -> u64 {
     let field =
         udp::Field::of(frame, meta, ibcs).map(|mut field| field.write(field.rule.uninitialized));
     u64::from(tag == Some(true)) + u64::from(field.is_some())
+}
+
+/// The same for a burst.
+#[inline(never)]
+pub fn scrub_all(packets: &mut [Packet<impl Frame>], ibcs: &Ibcs) -> u64 {
+    packets
+        .iter_mut()
+        .map(|packet| scrub(packet.frame.bytes_mut(), &packet.meta, ibcs))
+        .sum()
 }
 
 /// Strips the tag and zeroes the UDP field of a frame that leaves the domain, and returns how

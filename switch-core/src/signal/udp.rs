@@ -2,7 +2,7 @@
 
 use super::{Locals, Outcome, replaces};
 use crate::packet::{Flags, Meta};
-use crate::wire::ip::Version;
+use crate::wire::ip::{self, Version};
 use crate::wire::transport::{Transport, UDP, UDP_HEADER};
 use crate::wire::{be16, checksum};
 use switch_config::{Ibcs, Nanos, UdpField};
@@ -15,8 +15,23 @@ fn end(rule: &UdpField) -> usize {
     UDP_HEADER + usize::from(rule.offset) + usize::from(rule.width)
 }
 
-/// If an IP packet holds the whole of one of the `fields`: where its UDP header is, and which.
-pub fn find(fields: &[UdpField], version: Version, packet: &[u8]) -> Option<(u16, u8)> {
+/// Notes in `meta` if a frame holds the whole of one of the `fields`.
+#[inline]
+pub fn locate(fields: &[UdpField], frame: &[u8], meta: &mut Meta) {
+    let found = meta.ip().and_then(|version| {
+        let packet = frame.get(meta.l3()..)?;
+        let len = ip::summary(version, packet)?.len;
+        find(fields, version, &packet[..len.min(packet.len())])
+    });
+    if let Some(found) = found {
+        (meta.udp, meta.field) = found;
+        meta.flags |= Flags::UDP_FIELD;
+    }
+}
+
+/// Where the UDP header is, and which of the `fields` follows it.
+#[inline]
+fn find(fields: &[UdpField], version: Version, packet: &[u8]) -> Option<(u16, u8)> {
     let transport =
         Transport::find(version, packet).filter(|transport| transport.protocol == UDP)?;
     let (_, port) = transport.ports(packet)?;
@@ -38,14 +53,14 @@ impl<'a> Field<'a> {
         if !meta.flags.contains(Flags::UDP_FIELD) {
             return None;
         }
-        Self::locate(
+        Self::check(
             frame.get_mut(meta.l3() + usize::from(meta.udp)..)?,
             ibcs.udp.get(usize::from(meta.field))?,
         )
     }
 
     /// The rules may have changed while the frame was queued, so the match is checked again.
-    fn locate(datagram: &'a mut [u8], rule: &'a UdpField) -> Option<Self> {
+    fn check(datagram: &'a mut [u8], rule: &'a UdpField) -> Option<Self> {
         let matches =
             be16(datagram, 2)? == rule.port && end(rule) <= be16(datagram, LENGTH)?.into();
         Some(Self {

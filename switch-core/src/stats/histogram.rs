@@ -62,49 +62,14 @@ pub struct Summary {
     pub max: Nanos,
 }
 
-/// Records a run of delays. Frames of one burst have the same delay, and cost one update together.
-pub struct Recorder<'a> {
-    histogram: &'a Histogram,
-    delay: Nanos,
-    repeats: u64,
-    summary: Summary,
-}
-
-impl<'a> Recorder<'a> {
-    #[inline]
-    pub fn new(histogram: &'a Histogram) -> Self {
-        Self {
-            histogram,
-            delay: Nanos::ZERO,
-            repeats: 0,
-            summary: Summary::default(),
-        }
-    }
-
+impl Summary {
+    /// Records `count` frames that each waited `delay`.
     #[inline(always)]
-    pub fn record(&mut self, delay: Nanos) {
-        if delay != self.delay {
-            self.flush();
-            self.delay = delay;
-        }
-        self.repeats += 1;
-    }
-
-    #[inline(always)]
-    fn flush(&mut self) {
-        let repeats = std::mem::take(&mut self.repeats);
-        if repeats != 0 {
-            self.histogram.0[bucket(self.delay.0.min(LONGEST))].add(repeats);
-            self.summary.count += repeats;
-            self.summary.total = self.summary.total + Nanos(self.delay.0.wrapping_mul(repeats));
-            self.summary.max = self.summary.max.max(self.delay);
-        }
-    }
-
-    #[inline(always)]
-    pub fn finish(mut self) -> Summary {
-        self.flush();
-        self.summary
+    pub fn record(&mut self, histogram: &Histogram, delay: Nanos, count: u64) {
+        histogram.0[bucket(delay.0.min(LONGEST))].add(count);
+        self.count += count;
+        self.total = self.total + Nanos(delay.0.wrapping_mul(count));
+        self.max = self.max.max(delay);
     }
 }
 

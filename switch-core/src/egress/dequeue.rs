@@ -1,0 +1,183 @@
+//! Takes a run of frames out of one queue, a block of descriptors at a time: measures how many may
+//! go, updates their signals, records their delays, and puts them in the port's outbox.
+
+use super::Egress;
+use super::schedule::Volume;
+use crate::buffer::{CellSize, Cells, Descriptor};
+use crate::context::Context;
+use crate::packet::{Flags, QueueId};
+use crate::signal::{self, Locals, Tally};
+use crate::stats::histogram::Summary;
+use crate::wire::ethernet::wire_bytes;
+use crate::{BURST, Frame, Host, Step};
+use switch_config::PortId;
+
+/// What has left a queue.
+#[derive(Clone, Copy, Default)]
+pub struct Departed {
+    pub sent: Volume,
+    pub cells: Cells,
+}
+
+/// The frames of one block that go.
+struct Batch {
+    count: usize,
+    /// With those before it in the run.
+    departed: Departed,
+    flags: Flags,
+    arrived_together: bool,
+}
+
+impl Batch {
+    #[inline(always)]
+    fn measure<F>(
+        block: &[Descriptor<F>],
+        mut departed: Departed,
+        allowance: Volume,
+        cell: CellSize,
+    ) -> Self {
+        let (mut count, mut flags, mut spread) = (0, Flags::empty(), 0);
+        for Descriptor { meta, arrived, .. } in block {
+            count += 1;
+            departed.sent.bytes += u64::from(meta.len);
+            departed.sent.wire += wire_bytes(meta.len);
+            departed.cells += cell.cells(meta.len);
+            flags |= meta.flags;
+            spread |= arrived.0 ^ block[0].arrived.0;
+            if !allowance.allows_more_after(&departed.sent) {
+                break;
+            }
+        }
+        Self {
+            count,
+            departed,
+            flags,
+            arrived_together: spread == 0,
+        }
+    }
+}
+
+impl<F: Frame> Egress<F> {
+    /// Sends at least one frame, and more within `allowance`, unless the head is in cell memory
+    /// and there is no frame to copy it into.
+    #[inline(always)]
+    pub(super) fn dequeue<H: Host<Frame = F>>(
+        &mut self,
+        id: QueueId,
+        allowance: Volume,
+        cx: &mut Context<H>,
+    ) -> Option<Departed> {
+        let (queue, port) = (
+            &mut self.queues[id.index()],
+            &mut self.ports[id.port().index()],
+        );
+        let (plan, histogram) = (cx.plan.queue(id), &cx.shared.counters.delays[id.index()]);
+        queue.advance(plan, cx.now);
+        // A lossless frame goes alone, since it is given back to the port that it came from.
+        let mut room = if plan.lossless {
+            1
+        } else {
+            BURST - port.outbox.frames.len()
+        };
+        // Frames that have stood in a long queue have left the cache.
+        let cold = queue.fifo.len() > 4 * BURST;
+        let (mut departed, mut delays, mut locals) =
+            (Departed::default(), Summary::default(), None);
+        let mut ingress = PortId::default();
+        while room != 0 && !queue.fifo.is_empty() && allowance.allows_more_after(&departed.sent) {
+            let mut batch = Batch::measure(
+                self.store.front(&queue.fifo, room),
+                departed,
+                allowance,
+                cx.plan.cell,
+            );
+            if self.store.in_cells() {
+                let restored = self.store.restore(&queue.fifo, batch.count, cx.host);
+                if restored < batch.count {
+                    batch = Batch::measure(
+                        self.store.front(&queue.fifo, restored),
+                        departed,
+                        allowance,
+                        cx.plan.cell,
+                    );
+                }
+            }
+            let block = self.store.front(&queue.fifo, batch.count);
+            let Some(first) = block.first() else { break };
+            ingress = first.meta.ingress;
+            if batch.arrived_together {
+                delays.record(histogram, cx.now - first.arrived, block.len() as u64);
+            } else {
+                for burst in block.chunk_by(|a, b| a.arrived == b.arrived) {
+                    delays.record(histogram, cx.now - burst[0].arrived, burst.len() as u64);
+                }
+            }
+            if cold {
+                block
+                    .iter()
+                    .filter_map(|head| head.frame.as_ref())
+                    .for_each(F::prefetch);
+            }
+            if batch.flags.intersects(Flags::SIGNAL | Flags::TRACED) {
+                if locals.is_none() {
+                    locals = Locals::new(cx.plan, id.port(), &port.meter, &queue.meter);
+                }
+                update_signals(block, id.port(), locals.as_mut(), cx);
+            }
+            let take = |head: &mut Descriptor<F>| {
+                head.frame
+                    .take()
+                    .expect("a queued frame is at hand or restored")
+            };
+            port.outbox.frames.extend(block.iter_mut().map(take));
+            self.store.remove(&mut queue.fifo, batch.count);
+            (departed, room) = (batch.departed, room - batch.count);
+        }
+        port.outbox.bytes += departed.sent.bytes;
+        queue.meter.add_departures(delays.count, delays.total);
+        let counters = cx.queue_counters(id);
+        counters.tx_packets.add(delays.count);
+        counters.tx_bytes.add(departed.sent.bytes);
+        counters.delay_max.raise(delays.max.0);
+        counters.delay_sum.set(
+            (f64::from_bits(counters.delay_sum.get()) + delays.total.0 as i64 as f64).to_bits(),
+        );
+        if plan.lossless {
+            self.release_lossless(
+                QueueId::new(ingress, id.class()),
+                cx.plan.cell.bytes(departed.cells),
+                cx,
+            );
+        }
+        (delays.count != 0).then_some(departed)
+    }
+}
+
+/// Runs the signal update function on frames whose transmission starts, and ends their traces.
+#[inline(never)]
+fn update_signals<H: Host>(
+    block: &mut [Descriptor<H::Frame>],
+    port: PortId,
+    mut locals: Option<&mut Locals>,
+    cx: &mut Context<H>,
+) {
+    let (mut tally, now) = (Tally::default(), cx.now);
+    for Descriptor {
+        frame,
+        arrived,
+        meta,
+    } in block
+    {
+        let (before, waited) = (tally.replaced, now - *arrived);
+        if let Some((frame, locals)) = frame.as_mut().zip(locals.as_deref_mut()) {
+            signal::update(frame.bytes_mut(), meta, waited, locals, &mut tally);
+        }
+        cx.trace(meta, || Step::Sent {
+            port,
+            waited,
+            signalled: tally.replaced != before,
+        });
+    }
+    cx.port_counters(port).updated.add(tally.replaced);
+    cx.port_counters(port).unknown.add(tally.unknown);
+}
