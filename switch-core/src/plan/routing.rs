@@ -65,11 +65,6 @@ impl RoutePlan {
     }
 
     #[inline]
-    pub fn has_vlan_interfaces(&self) -> bool {
-        !self.by_vlan.is_empty()
-    }
-
-    #[inline]
     pub fn is_up(&self, interface: u16) -> bool {
         self.up[usize::from(interface)]
     }

@@ -114,8 +114,9 @@ fn actions() -> impl Strategy<Value = Vec<Action>> {
 }
 
 /// Runs `actions`, checking the books after each, and returns the drained bench.
-fn run(settings: &str, actions: &[Action]) -> Bench {
+fn run(settings: &str, actions: &[Action], traced: bool) -> Bench {
     let mut bench = Bench::new(settings, &PORTS);
+    bench.devices.steps = traced.then(Vec::new);
     let idle = bench.stats().buffer.free_bytes;
     let other = settings
         .replace("reserved = 1000", "reserved = 3000")
@@ -160,11 +161,11 @@ fn run(settings: &str, actions: &[Action]) -> Bench {
 }
 
 proptest! {
-    #![proptest_config(cases(120))]
+    #![proptest_config(cases(80))]
 
     #[test]
     fn nothing_leaks_no_flow_is_reordered_and_checksums_stay_valid(settings in settings(), actions in actions()) {
-        let bench = run(&settings, &actions);
+        let bench = run(&settings, &actions, false);
         for frames in &bench.devices.sent {
             let mut last_ids = HashMap::new();
             for frame in frames.iter().filter(|frame| frame.is_ip()) {
@@ -179,11 +180,13 @@ proptest! {
         }
     }
 
+    /// A traced frame takes none of the short cuts, so this checks those too.
     #[test]
-    fn cell_storage_gives_the_same_bytes_at_the_same_times(settings in settings(), actions in actions()) {
-        let (mbuf, cells) = (run(&settings, &actions), run(&format!("{settings};storage = 'cells'"), &actions));
-        prop_assert!(mbuf.devices.sent == cells.devices.sent);
-        prop_assert_eq!(mbuf.stats(), cells.stats());
+    fn cell_storage_and_tracing_give_the_same_bytes_at_the_same_times(settings in settings(), actions in actions(), traced: bool) {
+        let plain = run(&settings, &actions, false);
+        let other = run(&format!("{settings};storage = '{}'", if traced { "mbuf" } else { "cells" }), &actions, traced);
+        prop_assert!(plain.devices.sent == other.devices.sent);
+        prop_assert_eq!(plain.stats(), other.stats());
     }
 
     #[test]

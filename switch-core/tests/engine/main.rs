@@ -9,6 +9,7 @@ mod buffer;
 mod csig;
 mod devices;
 mod ecn;
+mod memo;
 mod paths;
 mod pfc;
 mod policies;
