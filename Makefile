@@ -33,3 +33,10 @@ $(VENV)/ready: scripts/lint-requirements.txt | test-packages
 	python3 -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check --requirement $<
 	touch $@
+
+# ARGS picks parts, as in `make bench ARGS="base csig --rounds 5"`; ARGS=--help lists them.
+.PHONY: bench
+bench: build
+	@scripts/setup.sh bench
+	$(if $(ARGS),,cargo bench --locked --package switch-core --bench engine)
+	PYTHONPATH=benches unshare --net --mount $$([ "$$(id -u)" = 0 ] || echo --map-root-user) python3 -m peers $(ARGS)

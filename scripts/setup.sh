@@ -9,7 +9,7 @@ declare -A groups=(
     [demo]="ethtool iperf3 iproute2 iputils-ping python3 util-linux"
     [test]="dpdk-dev ethtool groff-base iperf3 iproute2 iputils-ping prometheus python3
             python3-venv shellcheck tmux traceroute tshark util-linux"
-    [bench]="dpdk-dev ethtool iperf3 iproute2 openvswitch-switch-dpdk python3 util-linux"
+    [bench]="dpdk-dev ethtool iperf3 iproute2 linux-perf openvswitch-switch-dpdk procps python3 util-linux"
 )
 
 fail() {

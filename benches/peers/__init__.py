@@ -1,0 +1,1 @@
+"""Measures cellswitch beside dpdk-testpmd and OVS-DPDK. `make bench` runs it."""
