@@ -6,8 +6,11 @@ mod check;
 mod events;
 mod manual;
 mod replay;
+mod record;
+mod report;
 mod run;
 mod show;
+mod sim;
 mod streaming;
 mod top;
 mod trace;
@@ -55,6 +58,12 @@ enum Command {
     Capture(capture::Args),
     /// Explains the next packets, stage by stage
     Trace(trace::Args),
+    /// Records a running switch's queues for a while, and plots them
+    Record(record::Args),
+    /// Runs modelled senders against the engine, in virtual time
+    Sim(sim::Args),
+    /// Draws the results of several runs side by side
+    Report(report::Args),
     /// Prints a shell's completion script
     Completions(manual::CompletionArgs),
     /// Prints the manual page, in roff
@@ -77,6 +86,9 @@ impl Cli {
             Command::Events(args) => args.run(&socket),
             Command::Capture(args) => args.run(&socket),
             Command::Trace(args) => args.run(&socket),
+            Command::Record(args) => args.run(&socket),
+            Command::Sim(args) => args.run(),
+            Command::Report(args) => args.run(),
             Command::Completions(args) => args.run(),
             Command::Manual => manual::print(),
             Command::Check(args) => args.run(),

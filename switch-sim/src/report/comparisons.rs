@@ -94,9 +94,7 @@ pub fn sweep(runs: &[Run]) -> Section {
         add("Goodput", Unit::BitsASecond, |of| {
             Some(of.goodput_bps as f64)
         });
-        add("Loss", Unit::Share, |of| {
-            Some(of.dropped as f64 / of.sent.max(1) as f64)
-        });
+        add("Loss", Unit::Share, |of| Some(of.share(of.dropped)));
         add("p99 delay", Unit::Nanos, |of| Some(of.delay_ns.p99));
         add("p99 completion", Unit::Nanos, |of| {
             Some(of.completion?.time_ns.p99)

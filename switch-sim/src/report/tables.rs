@@ -23,8 +23,8 @@ fn show(unit: Unit, value: u64) -> Option<String> {
     Some(unit.show(value as f64))
 }
 
-fn share(part: u64, whole: u64) -> Option<String> {
-    Some(Unit::Share.show(part as f64 / whole.max(1) as f64))
+fn share(traffic: &TrafficResult, packets: u64) -> Option<String> {
+    Some(Unit::Share.show(traffic.share(packets)))
 }
 
 const SWITCH: &[Column<Run>] = &[
@@ -50,10 +50,10 @@ const SWITCH: &[Column<Run>] = &[
 
 const TRAFFIC: &[Column<TrafficResult>] = &[
     ("goodput", |of| show(Unit::BitsASecond, of.goodput_bps)),
-    ("dropped", |of| share(of.dropped, of.sent)),
-    ("marked", |of| share(of.marked, of.arrived)),
+    ("dropped", |of| share(of, of.dropped)),
+    ("marked", |of| share(of, of.marked)),
     ("trimmed", |of| {
-        share(of.trimmed, of.sent).filter(|_| of.trimmed > 0)
+        share(of, of.trimmed).filter(|_| of.trimmed > 0)
     }),
     ("timeouts", |of| count(of.timeouts)),
     ("delay p50", |of| {

@@ -120,6 +120,14 @@ pub struct TrafficResult {
     pub convergence: Vec<Convergence>,
 }
 
+impl TrafficResult {
+    /// `packets` as a share of those that have arrived or been lost.
+    pub fn share(&self, packets: u64) -> f64 {
+        let settled = self.arrived as f64 + self.trimmed as f64 + self.dropped as f64;
+        packets as f64 / settled.max(1.0)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Percentiles {
     pub mean: f64,

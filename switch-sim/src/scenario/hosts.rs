@@ -65,9 +65,9 @@ struct Group<'a> {
     has_port: bool,
 }
 
-pub fn read(top: Table<'_>) -> Result<(Loaded, Vec<Host>, Groups), Error> {
-    let groups = groups(top)?;
-    let mut loaded = switch(top, &groups)?;
+pub fn read(top: Table<'_>, switch: Node<'_>) -> Result<(Loaded, Vec<Host>, Groups), Error> {
+    let groups = groups(top, switch)?;
+    let mut loaded = configuration(switch, &groups)?;
     let config = &mut loaded.config;
     let mut hosts = Vec::new();
     for (place, port) in config.ports.iter_mut().enumerate() {
@@ -84,7 +84,7 @@ pub fn read(top: Table<'_>) -> Result<(Loaded, Vec<Host>, Groups), Error> {
                 port.name
             );
             let generated = group.filter(|group| !group.has_port);
-            generated.map_or(top.error("switch", &message), |group| {
+            generated.map_or(switch.near(&["ports"]).error(&message), |group| {
                 group.node.error(&message)
             })
         };
@@ -112,9 +112,12 @@ pub fn read(top: Table<'_>) -> Result<(Loaded, Vec<Host>, Groups), Error> {
     Ok((loaded, hosts, groups))
 }
 
-fn groups(top: Table<'_>) -> Result<Vec<Group<'_>>, Error> {
-    let written = top.node("switch").and_then(|switch| switch.child("ports"));
-    let written: Vec<_> = written.into_iter().flat_map(Node::items).collect();
+fn groups<'a>(top: Table<'a>, switch: Node<'_>) -> Result<Vec<Group<'a>>, Error> {
+    let written: Vec<_> = switch
+        .child("ports")
+        .into_iter()
+        .flat_map(Node::items)
+        .collect();
     let names: Vec<_> = written
         .iter()
         .filter_map(|port| port.child("name")?.scalar())
@@ -161,7 +164,7 @@ fn groups(top: Table<'_>) -> Result<Vec<Group<'_>>, Error> {
 }
 
 /// The configuration under `[switch]`, with a port added for each host that has none.
-fn switch(top: Table<'_>, groups: &[Group<'_>]) -> Result<Loaded, Error> {
+fn configuration(switch: Node<'_>, groups: &[Group<'_>]) -> Result<Loaded, Error> {
     let quoted = |name: &String| format!("\"{}\"", name.replace('\\', "\\\\").replace('"', "\\\""));
     let new = groups.iter().filter(|group| !group.has_port);
     let names: Vec<_> = new
@@ -179,7 +182,6 @@ fn switch(top: Table<'_>, groups: &[Group<'_>]) -> Result<Loaded, Error> {
         port.set("name", name)?;
         ports.push(port);
     }
-    let switch = top.need("switch", "{}")?;
     refuse_unmodelled(switch)?;
     let mut document = switch.detach();
     for port in &ports {
@@ -196,9 +198,6 @@ fn switch(top: Table<'_>, groups: &[Group<'_>]) -> Result<Loaded, Error> {
 }
 
 fn refuse_unmodelled(switch: Node<'_>) -> Result<(), Error> {
-    if !switch.is_table() {
-        return Err(switch.expected("a [switch] table that holds a configuration"));
-    }
     let mut ports = switch.child("ports").into_iter().flat_map(Node::items);
     let trunk = ports.find_map(|port| port.child("trunk"));
     let table = ["lags", "interfaces"]

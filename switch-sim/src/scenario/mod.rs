@@ -1,5 +1,6 @@
 //! Reads a scenario file into one set-up for each run.
 
+mod documents;
 mod hosts;
 pub mod keys;
 mod model;
@@ -53,11 +54,13 @@ impl Scenario {
         };
         let mut files = sizes::Files::beside(path);
         for plan in variants::plans(top, &scenario.title)? {
-            let read = plan.apply(root).and_then(|mut run| {
-                to_runs
-                    .iter()
-                    .try_for_each(|(key, value)| run.set(key, value))?;
-                setup::read(&plan, run.root(), &mut files, &mut scenario.warnings)
+            let mut documents = documents::Documents::new(&file, root)?;
+            let read = plan.apply(&mut documents).and_then(|()| {
+                for (key, value) in &to_runs {
+                    let (document, key) = documents.holding(key);
+                    document.set(key, value)?;
+                }
+                setup::read(&plan, &documents, &mut files, &mut scenario.warnings)
             });
             scenario
                 .setups

@@ -1,11 +1,12 @@
 //! The document of one run.
 
+use super::documents::Documents;
 use super::hosts::{self, Groups};
 use super::variants::Plan;
 use super::{LONGEST, Setup, keys, named_tables, sizes, traffic};
 use crate::run::Footprint;
 use std::sync::Arc;
-use switch_config::{Class, Error, Nanos, Node, PortId, Table};
+use switch_config::{Class, Error, Nanos, PortId, Table};
 
 const MOST_TRAFFIC: usize = 64;
 const MOST_WATCHED: usize = 16;
@@ -14,16 +15,17 @@ const WATCHED_BY_DEFAULT: usize = 4;
 
 pub fn read(
     plan: &Plan<'_>,
-    root: Node<'_>,
+    documents: &Documents<'_>,
     files: &mut sizes::Files,
     warnings: &mut Vec<String>,
 ) -> Result<Setup, Error> {
-    let top = root.table(keys::RUN)?;
+    let top = documents.run.root().table(keys::RUN)?;
+    top.refuse(&["switch"], "change the keys below `switch` one by one")?;
     let seed = top.get("seed")?.unwrap_or(1);
     let duration = top
         .need("duration", "\"10ms\"")?
         .within(Nanos(1000)..=LONGEST)?;
-    let (mut loaded, hosts, groups) = hosts::read(top)?;
+    let (mut loaded, hosts, groups) = hosts::read(top, documents.switch.root())?;
     if !loaded.seed_is_written {
         loaded.config.seed = seed;
     }

@@ -1,8 +1,9 @@
 //! `[[variants]]` and `[sweep]`: the runs of a scenario, each as changes to its document.
 
-use super::{check_name, keys};
+use super::check_name;
+use super::documents::Documents;
 use crate::results::Setting;
-use switch_config::{Document, Error, Node, Table};
+use switch_config::{Error, Node, Table};
 
 const MOST_RUNS: usize = 256;
 
@@ -16,20 +17,11 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    /// The scenario's document, with this run's changes and without what all runs share.
-    pub fn apply(&self, root: Node<'a>) -> Result<Document<'a>, Error> {
-        let mut document = root.detach();
-        for key in keys::FILE.iter().filter(|key| root.child(key).is_some()) {
-            document.remove(key)?;
-        }
-        // The ports of the hosts go here, and errors in them should name this file.
-        if root.child("switch").is_none() {
-            document.set("switch", "{}")?;
-        }
-        for (key, value) in &self.changes {
-            document.assign(key, *value)?;
-        }
-        Ok(document)
+    pub fn apply(&self, documents: &mut Documents<'a>) -> Result<(), Error> {
+        self.changes.iter().try_for_each(|(key, value)| {
+            let (document, key) = documents.holding(key);
+            document.assign(key, *value)
+        })
     }
 
     /// Names the run in an error that its changes may have caused.

@@ -22,8 +22,9 @@ pub struct Flow {
     pub has_turn: bool,
     /// When the flow's earliest timer fires.
     pub timer: Nanos,
-    /// No new segment is sent from this instant on.
+    /// When a long flow ends. If the receiver may be holding an ACK back, one more segment asks for it.
     stop: Nanos,
+    ack_may_be_held: bool,
     segments: u64,
     next_segment: u32,
     next_serial: u32,
@@ -66,6 +67,7 @@ impl Flow {
             has_turn: false,
             timer: Nanos::MAX,
             stop: size.map_or(traffic.stop, |_| Nanos::MAX),
+            ack_may_be_held: false,
             segments: size.map_or(u64::MAX, |size| path.segments(size)),
             next_segment: 0,
             next_serial: 0,
@@ -85,7 +87,7 @@ impl Flow {
 
     #[inline]
     fn has_new(&self, now: Nanos) -> bool {
-        u64::from(self.next_segment) < self.segments && now < self.stop
+        u64::from(self.next_segment) < self.segments && (now < self.stop || self.ack_may_be_held)
     }
 
     /// The instant from which the flow can send, if it has a segment and room in its window.
@@ -131,10 +133,11 @@ impl Flow {
         };
         let segment = lost.unwrap_or(self.next_segment);
         self.next_segment += u32::from(lost.is_none());
-        let mut ack_now = !self.has_new(now);
+        let mut ack_now = u64::from(self.next_segment) == self.segments || now >= self.stop;
         if let Delivery::Reliable(ends) = &mut self.delivery {
             ends.0.sent(segment, now);
             ack_now |= self.sender.window() < ends.1.ack_every();
+            self.ack_may_be_held = !ack_now && ends.1.ack_every() > 1;
         }
         let len = self.path.frame_for(self.payload(segment));
         if let Some(pace) = self.sender.on_send(wire_bits(len), now) {

@@ -1,0 +1,100 @@
+//! `cellswitch sim`.
+
+use crate::failure::BadInput;
+use crate::files::shown;
+use crate::memory;
+use crate::render::units;
+use crate::reporting::Output;
+use indicatif::{ProgressBar, ProgressStyle};
+use std::io::Write;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Instant;
+use switch_config::Bytes;
+use switch_sim::{Footprint, Scenario};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A TOML file with a switch, hosts, traffic, and the variants to compare
+    scenario: PathBuf,
+    #[command(flatten)]
+    output: Output,
+    /// Change a key in every run, such as seed=2 or switch.buffer.size=32MB
+    #[arg(long = "set", value_name = "KEY=VALUE", value_parser = change)]
+    changes: Vec<(String, String)>,
+    /// How many runs go at once [default: one for each core]
+    #[arg(long, short, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+}
+
+fn change(text: &str) -> Result<(String, String), &'static str> {
+    let (key, value) = text.split_once('=').ok_or("write KEY=VALUE")?;
+    Ok((key.trim().to_owned(), value.to_owned()))
+}
+
+impl Args {
+    pub fn run(self) -> anyhow::Result<()> {
+        let scenario = Scenario::load(&self.scenario, &self.changes);
+        let scenario = scenario.map_err(|error| BadInput(error.to_string()))?;
+        for warning in &scenario.warnings {
+            writeln!(std::io::stderr(), "warning: {warning}")?;
+        }
+        let jobs = self.jobs_that_fit(&scenario, memory::available())?;
+        self.output.prepare(std::slice::from_ref(&self.scenario))?;
+
+        let samples = scenario.setups.iter().map(|setup| u64::from(setup.samples));
+        let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%, {eta} left")?;
+        let bar = ProgressBar::new(samples.sum()).with_style(style);
+        let started = Instant::now();
+        let results = switch_sim::run_all(&scenario, jobs, || bar.inc(1));
+        let elapsed = started.elapsed();
+        bar.finish_and_clear();
+        let results = results.map_err(|error| BadInput(error.to_string()))?;
+
+        self.output.deliver(&results)?;
+        let packets = results
+            .runs
+            .iter()
+            .map(|run| run.summary.packets)
+            .sum::<u64>() as f64;
+        let (count, rate) = (
+            units::number(packets),
+            units::number(packets / elapsed.as_secs_f64()),
+        );
+        let (time, threads) = (units::nanos(elapsed.as_nanos() as u64), jobs.get());
+        let threads = if threads == 1 {
+            "one thread".to_owned()
+        } else {
+            format!("{threads} threads")
+        };
+        Ok(writeln!(
+            std::io::stderr(),
+            "Measured {count} packets in {time} on {threads}: {rate} a second."
+        )?)
+    }
+
+    /// As many of the jobs as `memory` has room for.
+    fn jobs_that_fit(&self, scenario: &Scenario, memory: Bytes) -> Result<NonZeroUsize, BadInput> {
+        let footprints = || scenario.setups.iter().map(Footprint::of);
+        let results = Bytes(footprints().map(|footprint| footprint.results.0).sum());
+        let running = footprints()
+            .map(|footprint| footprint.running)
+            .max()
+            .unwrap_or_default();
+        let cores = std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
+        let wanted = self.jobs.unwrap_or(cores).get().min(scenario.setups.len());
+        let room = (memory - results).0 / running.0.max(1);
+        NonZeroUsize::new(wanted.min(room as usize)).ok_or_else(|| {
+            BadInput(format!(
+                "{} may need {} of memory ({} for one run's buffer, links and flows, and {} for \
+                 results), and {} is available; use a smaller buffer, shorter delays, or fewer \
+                 runs or samples",
+                shown(&self.scenario),
+                units::bytes((running + results).0),
+                units::bytes(running.0),
+                units::bytes(results.0),
+                units::bytes(memory.0),
+            ))
+        })
+    }
+}
