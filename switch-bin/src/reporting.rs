@@ -3,16 +3,16 @@
 use crate::failure::BadInput;
 use crate::files::shown;
 use crate::render::Table;
-use anyhow::Context;
-use nix::unistd::{AccessFlags, access};
+use crate::replay::{FileId, Output as Folder};
 use std::fmt::Display;
+use std::fs::File;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use switch_sim::report;
 use switch_sim::results::Results;
 
 pub const RESULTS_FILE: &str = "results.json";
-pub const REPORT_FILE: &str = "report.html";
+const REPORT_FILE: &str = "report.html";
 
 /// Where a command puts its results.
 #[derive(clap::Args)]
@@ -28,39 +28,22 @@ pub struct Output {
 impl Output {
     /// Finds out before a long run whether its results can be kept, and without losing `inputs`.
     pub fn prepare(&self, inputs: &[PathBuf]) -> Result<(), BadInput> {
-        let folder = shown(&self.out);
-        std::fs::create_dir_all(&self.out)
-            .and_then(|()| Ok(access(&self.out, AccessFlags::W_OK)?))
-            .map_err(|error| {
-                BadInput(format!(
-                    "cannot write to {folder}: {error}; choose another --out"
-                ))
-            })?;
-        let outputs =
-            [RESULTS_FILE, REPORT_FILE].map(|name| self.out.join(name).canonicalize().ok());
-        let is_output = |input: &&PathBuf| {
-            input
-                .canonicalize()
-                .is_ok_and(|path| outputs.contains(&Some(path)))
-        };
-        inputs.iter().find(is_output).map_or(Ok(()), |input| {
-            Err(BadInput(format!(
-                "{} would be overwritten; choose another --out",
-                shown(input)
-            )))
-        })
+        let inputs = inputs.iter().filter_map(|path| FileId::of(path));
+        ReportFiles::create(&mut Folder::create(&self.out, inputs.collect())?).map(drop)
     }
 
     /// Writes the files, then prints the tables.
     pub fn deliver(&self, results: &Results) -> anyhow::Result<()> {
-        write_report(&self.out, results)?;
+        let mut folder = Folder::create(&self.out, Vec::new())?;
+        ReportFiles::create(&mut folder)?.fill(&folder, results)?;
+        folder.publish()?;
         if self.plots {
-            let folder = self.out.join("plots");
-            std::fs::create_dir_all(&folder)
-                .with_context(|| format!("cannot make {}", shown(&folder)))?;
+            let mut folder = Folder::create(&self.out.join("plots"), Vec::new())?;
             for (name, svg) in report::plots(results) {
-                write(&folder.join(name), svg.as_bytes())?;
+                let file = folder.file(&name)?;
+                folder.fill(file, &svg)?;
             }
+            folder.publish()?;
         }
         let mut out = std::io::stdout().lock();
         for table in report::tables(results) {
@@ -74,14 +57,24 @@ impl Output {
     }
 }
 
-/// Writes `results.json` and `report.html`.
-pub fn write_report(folder: &Path, results: &Results) -> anyhow::Result<()> {
-    write(&folder.join(RESULTS_FILE), &serde_json::to_vec(results)?)?;
-    write(&folder.join(REPORT_FILE), report::html(results).as_bytes())
+/// `results.json` and `report.html`, before there is anything to put in them.
+pub struct ReportFiles {
+    results: File,
+    page: File,
 }
 
-fn write(path: &Path, bytes: &[u8]) -> anyhow::Result<()> {
-    std::fs::write(path, bytes).with_context(|| format!("cannot write {}", shown(path)))
+impl ReportFiles {
+    pub fn create(folder: &mut Folder) -> Result<Self, BadInput> {
+        Ok(Self {
+            results: folder.file(RESULTS_FILE)?,
+            page: folder.file(REPORT_FILE)?,
+        })
+    }
+
+    pub fn fill(self, folder: &Folder, results: &Results) -> anyhow::Result<()> {
+        folder.fill(self.results, &(serde_json::to_string(results)? + "\n"))?;
+        folder.fill(self.page, &report::html(results))
+    }
 }
 
 fn aligned(table: &report::Table) -> Table {

@@ -79,9 +79,14 @@ impl<F: Frame> VirtualSwitch<F> {
     /// Runs until the queues are empty and no packet waits for a neighbour, but for frames that
     /// would wait for ever on a held port.
     pub fn drain<H: Host<Frame = F>>(&mut self, host: &mut H) {
-        while let Some(deadline) = self.next_deadline().filter(|_| self.worker.is_draining()) {
+        while let Some(deadline) = self.next_deadline().filter(|_| self.is_draining()) {
             self.advance(deadline, host);
         }
+    }
+
+    /// Whether [`VirtualSwitch::drain`] has anything left to do.
+    pub fn is_draining(&self) -> bool {
+        self.worker.is_draining()
     }
 
     /// Changes the switch, with effect at once.

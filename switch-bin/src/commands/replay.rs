@@ -2,11 +2,13 @@
 
 use crate::files::{load_config, warn};
 use crate::replay::{self, Arrivals, FileId, Input, Output, Wires};
+use crate::reporting::ReportFiles;
 use crate::watch::MAX_TRACE;
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
+use switch_sim::results::{ReplayRecording, Results};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -25,6 +27,9 @@ pub struct Args {
     /// Explain the first N packets, stage by stage
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(MAX_TRACE)))]
     trace: Option<u16>,
+    /// Also write report.html, with plots of the busiest queues, and results.json
+    #[arg(long)]
+    report: bool,
 }
 
 impl Args {
@@ -41,11 +46,21 @@ impl Args {
             .chain([FileId::of(&self.config)]);
         let mut output = Output::create(&self.out, read.flatten().collect())?;
         let stats_file = output.file("stats.json")?;
+        let report_files = self
+            .report
+            .then(|| ReportFiles::create(&mut output))
+            .transpose()?;
+        let mut recording = self.report.then(|| ReplayRecording::new(&config));
         let traced_packets = self.trace.unwrap_or(0);
         let mut wires = Wires::create(&config, arrivals.origin(), traced_packets, &mut output)?;
 
-        let stats = replay::run(&config, &mut arrivals, &mut wires)?;
+        let stats = replay::run(&config, &mut arrivals, &mut wires, recording.as_mut())?;
         output.fill(stats_file, &(serde_json::to_string_pretty(&stats)? + "\n"))?;
+        if let Some((files, recording)) = report_files.zip(recording) {
+            let run = recording.finish("replay", &config, stats.clone());
+            let title = format!("Replay through {}", self.config.display());
+            files.fill(&output, &Results::new(&title, "", vec![run]))?;
+        }
         output.publish()?;
 
         warn(&replay::warnings(arrivals.feeds()));

@@ -1,7 +1,7 @@
 //! `cellswitch sim`.
 
 use crate::failure::BadInput;
-use crate::files::shown;
+use crate::files::{shown, warn};
 use crate::memory;
 use crate::render::units;
 use crate::reporting::Output;
@@ -36,9 +36,7 @@ impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let scenario = Scenario::load(&self.scenario, &self.changes);
         let scenario = scenario.map_err(|error| BadInput(error.to_string()))?;
-        for warning in &scenario.warnings {
-            writeln!(std::io::stderr(), "warning: {warning}")?;
-        }
+        warn(&scenario.warnings);
         let jobs = self.jobs_that_fit(&scenario, memory::available())?;
         self.output.prepare(std::slice::from_ref(&self.scenario))?;
 

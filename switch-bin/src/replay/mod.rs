@@ -22,21 +22,29 @@ use std::sync::Arc;
 use switch_config::Config;
 use switch_core::VirtualSwitch;
 use switch_core::stats::Stats;
+use switch_sim::results::ReplayRecording;
 
-/// Delivers every arrival, and then runs until the queues are empty.
+/// Delivers every arrival, and then runs until the queues are empty. A `recording` changes nothing.
 pub fn run(
     config: &Arc<Config>,
     arrivals: &mut Arrivals,
     wires: &mut Wires,
+    mut recording: Option<&mut ReplayRecording>,
 ) -> anyhow::Result<Stats> {
     let mut switch = VirtualSwitch::new(Arc::clone(config));
     let mut progress = Progress::new();
     while let Some(arrival) = arrivals.pop()? {
+        if let Some(recording) = &mut recording {
+            recording.advance(&mut switch, arrival.time, wires);
+        }
         switch.receive(arrival.port, arrival.frame, arrival.time, wires);
         wires.check()?;
         progress.count_frame(|| arrivals.share_read());
     }
-    switch.drain(wires);
+    match recording {
+        Some(recording) => recording.drain(&mut switch, wires),
+        None => switch.drain(wires),
+    }
     wires.flush()?;
     Ok(switch.stats())
 }

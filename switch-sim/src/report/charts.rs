@@ -110,14 +110,15 @@ fn levels(run: &Run, queue: &QueueSeries) -> Vec<Line> {
 }
 
 fn buffer(runs: &[Run]) -> Section {
+    let peaks = runs.iter().flat_map(|run| &run.timeline.buffer_peak_bytes);
+    let peak = peaks.copied().max().unwrap_or(0);
     let lines = |run: &Run| {
         let size = vec![run.stats.buffer.size_bytes; run.timeline.time_ns.len()];
-        let peak = run.timeline.buffer_peak_bytes.iter().max();
         let mut lines = vec![
             line(run, "peak", 5, &run.timeline.buffer_peak_bytes),
             line(run, "mean use", 0, &run.timeline.buffer_bytes),
         ];
-        if peak.is_some_and(|&peak| peak >= run.stats.buffer.size_bytes / 10) {
+        if peak >= run.stats.buffer.size_bytes / 4 {
             lines.push(line(run, "size", 7, &size));
         }
         lines

@@ -182,28 +182,27 @@ impl ReplayRecording {
         }
     }
 
-    /// Runs the switch until its queues are empty, as [`VirtualSwitch::drain`] does.
+    /// Runs the switch until its queues are empty, as [`VirtualSwitch::drain`] does, and takes the
+    /// last sample.
     pub fn drain<F: Frame>(
         &mut self,
         switch: &mut VirtualSwitch<F>,
         host: &mut impl Host<Frame = F>,
     ) {
-        while switch.buffer_used() > Bytes::ZERO
+        while switch.is_draining()
             && let Some(due) = switch.next_deadline()
         {
             self.advance(switch, due, host);
             switch.advance(due, host);
         }
-        switch.drain(host);
-    }
-
-    pub fn finish<F: Frame>(mut self, name: &str, switch: &VirtualSwitch<F>) -> Run {
         self.probe(switch);
         let elapsed = switch.now() - self.origin.unwrap_or(switch.now());
-        let stats = switch.stats();
         self.recorder
-            .end_sample(elapsed, totals(&stats, &Totals::default()));
-        let timeline = busiest(self.recorder.timeline(switch.switch().config()));
+            .end_sample(elapsed, totals(&switch.stats(), &Totals::default()));
+    }
+
+    pub fn finish(self, name: &str, config: &Config, stats: Stats) -> Run {
+        let timeline = busiest(self.recorder.timeline(config));
         Run::new(name, Source::Replay, Nanos::ZERO, timeline, stats)
     }
 }
