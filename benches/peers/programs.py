@@ -130,20 +130,19 @@ class Testpmd(Program):
         lcores = ",".join(f"{n}@{cpu}" for n, cpu in enumerate([CPUS[0], *CPUS[-cores:]]))
         self.ports = len(devices)
         self.spawn(
-            "dpdk-testpmd",
+            *"stdbuf -oL dpdk-testpmd".split(),
             *f"{EAL} --lcores={lcores}".split(),
             *(f"--vdev={device}" for device in devices),
             *f"-- --forward-mode={mode} --nb-cores={cores} --total-num-mbufs=16384".split(),
             *"--no-flush-rx --no-mlockall --disable-link-check".split(),
         )
-        self.telemetry = self.connect("rte/dpdk_telemetry.v2", socket.SOCK_SEQPACKET)
+        self.telemetry = self.connect("dpdk/rte/dpdk_telemetry.v2", socket.SOCK_SEQPACKET)
         self.telemetry.recv(1 << 16)
-        # Once its ports are set up, it waits in read(0, ...) for a key.
         self.until(self.is_forwarding)
         return self
 
     def is_forwarding(self) -> None:
-        if not Path(f"/proc/{self.process.pid}/syscall").read_text().startswith("0 0x0 "):
+        if "Press enter to exit" not in (self.folder / "log").read_text():
             raise OSError
 
     def packets(self) -> tuple[int, int]:

@@ -11,12 +11,12 @@ from .programs import CPUS, sh
 # The first pattern that a function's library and name match gives its stage.
 STAGES = {
     "allocator (must be none)": r"\b(malloc|_int_free|cfree|realloc|__rust_alloc)",
-    "driver: receive and transmit": r"librte_|libc\.so|\bcs_|::(device|dpdk)::",
+    "driver: receive and transmit": r"librte_|ld-linux|libc\.so|\bcs_|::(device|dpdk)::",
     "route": r"::route::",
-    "signal scrub and update": r"::signal::|update_signals",
-    "parse, classify, bridge": r"::ingress::",
+    "signal scrub and update": r"::signal::",
+    "parse, classify, bridge": r"::ingress::|adapters::map::Map",
     "hand over": r"::(handoff|ring)::",
-    "admit, mark, queue": r"::admit::",
+    "admit, mark, queue": r"::(admit|run|wred)::",
     "schedule, shape, age, histogram": r"::egress::|::buffer::",
     "worker loop and clock": r"",
 }

@@ -97,12 +97,12 @@ impl Frame for Mbuf {
         self.set_len(len);
     }
 
-    /// Fetches the header and the usual place of the data together: reading the header to find
+    /// Fetches both lines of the header, which freeing reads, and the usual place of the data together: reading the header to find
     /// the data would be the very wait that a prefetch is meant to avoid.
     #[inline]
     fn prefetch(&self) {
         #[cfg(target_arch = "x86_64")]
-        for distance in [0, dpdk_sys::CS_MBUF_DATA_DISTANCE as usize] {
+        for distance in [0, 64, dpdk_sys::CS_MBUF_DATA_DISTANCE as usize] {
             use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
             let line = self.0.as_ptr().cast::<i8>().wrapping_add(distance);
             // SAFETY: every x86-64 has the instruction, and it cannot fault.

@@ -134,7 +134,7 @@ impl<F: Frame> Egress<F> {
     /// Compares a queue's depth with its ageing thresholds.
     #[inline(always)]
     pub(super) fn observe_aging<H: Host<Frame = F>>(&mut self, id: QueueId, cx: &mut Context<H>) {
-        let limit = self.limit::<false, H>(id, cx);
+        let limit = self.limit(id, cx);
         let queue = &self.queues[id.index()];
         if !queue.aging.is_calm() || queue.depth > cx.plan.queue(id).aging.congestion.under(limit) {
             self.adapt_lifetime(id, limit, cx);

@@ -6,7 +6,7 @@ use super::schedule::Volume;
 use crate::buffer::{CellSize, Cells, Descriptor};
 use crate::context::Context;
 use crate::packet::{Flags, QueueId};
-use crate::signal::{self, Locals, Tally};
+use crate::signal::{self, Tally, Updater};
 use crate::stats::histogram::Summary;
 use crate::wire::ethernet::wire_bytes;
 use crate::{BURST, Frame, Host, Step};
@@ -81,8 +81,8 @@ impl<F: Frame> Egress<F> {
         };
         // Frames that have stood in a long queue have left the cache.
         let cold = queue.fifo.len() > 4 * BURST;
-        let (mut departed, mut delays, mut locals) =
-            (Departed::default(), Summary::default(), None);
+        let (mut departed, mut delays) = (Departed::default(), Summary::default());
+        let (mut updater, mut tally) = (None, Tally::default());
         let mut ingress = PortId::default();
         while room != 0 && !queue.fifo.is_empty() && allowance.allows_more_after(&departed.sent) {
             let mut batch = Batch::measure(
@@ -105,24 +105,43 @@ impl<F: Frame> Egress<F> {
             let block = self.store.front(&queue.fifo, batch.count);
             let Some(first) = block.first() else { break };
             ingress = first.meta.ingress;
-            if batch.arrived_together {
-                delays.record(histogram, cx.now - first.arrived, block.len() as u64);
-            } else {
-                for burst in block.chunk_by(|a, b| a.arrived == b.arrived) {
-                    delays.record(histogram, cx.now - burst[0].arrived, burst.len() as u64);
-                }
-            }
             if cold {
                 block
                     .iter()
                     .filter_map(|head| head.frame.as_ref())
                     .for_each(F::prefetch);
             }
-            if batch.flags.intersects(Flags::SIGNAL | Flags::TRACED) {
-                if locals.is_none() {
-                    locals = Locals::new(cx.plan, id.port(), &port.meter, &queue.meter);
+            let traced = batch.flags.contains(Flags::TRACED);
+            let mut rest = &mut *block;
+            while let Some(&Descriptor { arrived, meta, .. }) = rest.first() {
+                // Frames that arrived together have one delay and the same local values.
+                let count = match (traced, batch.arrived_together) {
+                    (true, _) => 1,
+                    (false, true) => rest.len(),
+                    (false, false) => rest
+                        .iter()
+                        .take_while(|next| next.arrived == arrived)
+                        .count(),
+                };
+                let (burst, waited) = (
+                    rest.split_off_mut(..count).unwrap_or_default(),
+                    cx.now - arrived,
+                );
+                delays.record(histogram, waited, count as u64);
+                let before = tally.replaced;
+                if batch.flags.intersects(Flags::SIGNAL) {
+                    if updater.is_none() {
+                        updater = Updater::new(cx.plan, id.port(), &port.meter, &queue.meter);
+                    }
+                    if let Some(updater) = &mut updater {
+                        tally += signal::update(burst, batch.flags, waited, updater);
+                    }
                 }
-                update_signals(block, id.port(), locals.as_mut(), cx);
+                cx.trace(&meta, || Step::Sent {
+                    port: id.port(),
+                    waited,
+                    signalled: tally.replaced != before,
+                });
             }
             let take = |head: &mut Descriptor<F>| {
                 head.frame
@@ -132,6 +151,14 @@ impl<F: Frame> Egress<F> {
             port.outbox.frames.extend(block.iter_mut().map(take));
             self.store.remove(&mut queue.fifo, batch.count);
             (departed, room) = (batch.departed, room - batch.count);
+        }
+        if updater.is_some() {
+            cx.port_counters(id.port())
+                .updated
+                .add(tally.replaced.into());
+            cx.port_counters(id.port())
+                .unknown
+                .add(tally.unknown.into());
         }
         port.outbox.bytes += departed.sent.bytes;
         queue.meter.add_departures(delays.count, delays.total);
@@ -151,33 +178,4 @@ impl<F: Frame> Egress<F> {
         }
         (delays.count != 0).then_some(departed)
     }
-}
-
-/// Runs the signal update function on frames whose transmission starts, and ends their traces.
-#[inline(never)]
-fn update_signals<H: Host>(
-    block: &mut [Descriptor<H::Frame>],
-    port: PortId,
-    mut locals: Option<&mut Locals>,
-    cx: &mut Context<H>,
-) {
-    let (mut tally, now) = (Tally::default(), cx.now);
-    for Descriptor {
-        frame,
-        arrived,
-        meta,
-    } in block
-    {
-        let (before, waited) = (tally.replaced, now - *arrived);
-        if let Some((frame, locals)) = frame.as_mut().zip(locals.as_deref_mut()) {
-            signal::update(frame.bytes_mut(), meta, waited, locals, &mut tally);
-        }
-        cx.trace(meta, || Step::Sent {
-            port,
-            waited,
-            signalled: tally.replaced != before,
-        });
-    }
-    cx.port_counters(port).updated.add(tally.replaced);
-    cx.port_counters(port).unknown.add(tally.unknown);
 }

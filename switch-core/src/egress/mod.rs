@@ -1,6 +1,6 @@
 //! The traffic manager: the queues of the ports that one worker owns.
 //!
-//! A frame meets `admit` (with `wred`, `pfc`, `abm`, `preempt` and `trim`), waits in a `queue`
+//! A frame meets `run` or `admit` (with `wred`, `pfc`, `abm`, `preempt` and `trim`), waits in a `queue`
 //! under `aging`, and leaves through `transmit` (with `schedule`, `shaper`, `dequeue` and
 //! `outbox`).
 
@@ -14,6 +14,7 @@ mod outbox;
 mod pfc;
 mod preempt;
 mod queue;
+mod run;
 pub mod schedule;
 mod shaper;
 mod transmit;

@@ -46,20 +46,18 @@ impl Queue {
     #[inline]
     pub fn advance(&mut self, plan: &QueuePlan, now: Nanos) {
         self.meter.advance(now, self.depth);
-        if !plan.plain
-            && let Some(wred) = &plan.wred
-        {
+        if let Some(wred) = &plan.wred {
             self.wred.advance(wred, now, self.depth);
         }
     }
 }
 
 impl<F: Frame> Egress<F> {
-    /// A queue's limit at this moment. `PLAIN` says that the queue is known to be plain.
+    /// A queue's limit at this moment.
     #[inline(always)]
-    pub(super) fn limit<const PLAIN: bool, H: Host>(&self, id: QueueId, cx: &Context<H>) -> Bytes {
+    pub(super) fn limit<H: Host>(&self, id: QueueId, cx: &Context<H>) -> Bytes {
         let (plan, free) = (cx.plan.queue(id), self.account.free());
-        if !PLAIN && cx.plan.policy == Policy::Abm && !plan.lossless {
+        if cx.plan.policy == Policy::Abm && !plan.lossless {
             let congested = cx.shared.congested(id.class());
             return plan
                 .limit

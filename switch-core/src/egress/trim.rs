@@ -111,7 +111,7 @@ impl<F: Frame> Egress<F> {
         set_dscp(&mut packet, version, last_hop.unwrap_or(trimming.dscp));
         let headers = packet.meta.queue;
         self.queues[headers.index()].advance(cx.plan.queue(headers), cx.now);
-        let Err(refusal) = self.admit::<false, H>(headers, packet, cx) else {
+        let Err(refusal) = self.admit(headers, packet, cx) else {
             cx.queue_counters(id).trimmed.add(1);
             return self.grown(headers, cx);
         };

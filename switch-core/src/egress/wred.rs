@@ -44,15 +44,33 @@ impl WredState {
         }
     }
 
-    /// Whether a packet that finds the queue `depth` deep is hit.
-    pub fn hits(&mut self, wred: &Wred, depth: Bytes, meta: &Meta, largest_frame: u16) -> bool {
-        let precedence = precedence(meta.tos.dscp());
-        let (ramp, passed) = (&wred.ramps[precedence], &mut self.passed[precedence]);
-        let level = if wred.half_life.is_some() {
+    fn level(&self, wred: &Wred, depth: Bytes) -> f64 {
+        if wred.half_life.is_some() {
             self.average
         } else {
             depth.0 as f64
-        };
+        }
+    }
+
+    /// Whether a packet that finds the queue `depth` deep is below every ramp. Spreading then
+    /// starts afresh.
+    #[inline]
+    pub fn is_calm(&mut self, wred: &Wred, depth: Bytes) -> bool {
+        let level = self.level(wred, depth);
+        let calm = wred.ramps.iter().all(|ramp| level < ramp.min.0 as f64);
+        if calm {
+            self.passed = [0; 3];
+        }
+        calm
+    }
+
+    /// Whether a packet that finds the queue `depth` deep is hit.
+    pub fn hits(&mut self, wred: &Wred, depth: Bytes, meta: &Meta, largest_frame: u16) -> bool {
+        if self.is_calm(wred, depth) {
+            return false;
+        }
+        let (precedence, level) = (precedence(meta.tos.dscp()), self.level(wred, depth));
+        let (ramp, passed) = (&wred.ramps[precedence], &mut self.passed[precedence]);
         let (min, max) = (ramp.min.0 as f64, ramp.max.0 as f64);
         if level < min || level >= max {
             *passed = 0;

@@ -7,7 +7,7 @@ use super::{deliver, routed_port};
 use crate::context::{Context, Place};
 use crate::packet::{Flags, Meta, Packet, QueueId};
 use crate::plan::Entrance;
-use crate::route::Router;
+use crate::route::{self, Router};
 use crate::wire::pause::Pause;
 use crate::{DropReason, Frame, Host, Step, TraceId};
 use switch_config::{Nanos, PortId};
@@ -143,8 +143,10 @@ impl<'a, F: Frame> Decider<'a, F> {
                 meta.queue = QueueId::new(port, meta.queue.class());
                 mtu = mtu.min(cx.plan.port(port).mtu);
             }
-            Destination::Router(_) => meta.flags |= Flags::FOR_ROUTER,
-            Destination::Flood | Destination::Discovery(_) => return,
+            Destination::Router(_) if route::has_usual_header(frame.bytes(), &meta) => {
+                meta.flags |= Flags::FOR_ROUTER
+            }
+            _ => return,
         }
         let until = match self.entrance {
             Some(_) => Nanos::MAX,

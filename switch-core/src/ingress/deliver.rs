@@ -68,19 +68,11 @@ pub fn flood<H: Host>(mut packet: Packet<H::Frame>, staged: &mut Staged<H>, cx: 
     to_port(packet, port, staged, cx);
 }
 
-/// The port of a link that has only one.
-#[inline(always)]
-pub fn lone_port(plan: &Plan, link: LinkId) -> Option<PortId> {
-    match *plan.link(link).members {
-        [port] => Some(port),
-        _ => None,
-    }
-}
-
 /// The port that every frame for `link` takes, if a frame like this one leaves it unedited.
 pub fn direct_port(plan: &Plan, link: LinkId, frame: &[u8], meta: &Meta) -> Option<PortId> {
-    lone_port(plan, link)
-        .filter(|&port| !plan.port(port).strips && plan.link(link).vlans.keeps(frame, meta))
+    let link = plan.link(link);
+    let [port] = *link.members else { return None };
+    (!plan.port(port).strips && link.vlans.keeps(frame, meta)).then_some(port)
 }
 
 /// The port of `link` that the frame's flow takes. If all are down it is the first, which then
@@ -98,15 +90,18 @@ fn member(plan: &Plan, link: &LinkPlan, frame: &[u8], meta: &Meta) -> PortId {
 }
 
 #[inline(always)]
-fn scrub<H: Host>(Packet { frame, meta, .. }: &mut Packet<H::Frame>, cx: &mut Context<H>) {
-    if meta.flags.intersects(Flags::SIGNAL)
-        && !meta.flags.contains(Flags::OURS)
-        && cx.plan.port(meta.ingress).ibcs != IbcsRole::Transit
+fn scrub<H: Host>(packet: &mut Packet<H::Frame>, cx: &mut Context<H>) {
+    let Meta { flags, ingress, .. } = packet.meta;
+    if flags.intersects(Flags::SIGNAL)
+        && !flags.contains(Flags::OURS)
+        && cx.plan.port(ingress).ibcs != IbcsRole::Transit
         && let Some(ibcs) = &cx.plan.config.ibcs
     {
-        cx.port_counters(meta.ingress)
-            .scrubbed
-            .add(signal::scrub(frame.bytes_mut(), meta, ibcs));
+        cx.port_counters(ingress).scrubbed.add(signal::scrub(
+            std::slice::from_mut(packet),
+            flags,
+            ibcs,
+        ));
     }
 }
 

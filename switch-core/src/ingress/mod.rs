@@ -63,14 +63,14 @@ impl<F: Frame> Ingress<F> {
             flags = Flags::UNSEEN;
         }
         if flags.contains(Flags::FOR_ROUTER) {
-            flags = router.forward_known(staged, cx.plan);
+            flags = router.forward_known(staged, flags, cx.plan);
         }
         if let Some(ibcs) = &cx.plan.config.ibcs {
             if !ibcs.udp.is_empty() {
                 flags |= find_udp_fields(staged, cx);
             }
             if flags.intersects(Flags::SIGNAL) && cx.plan.port(port).ibcs != IbcsRole::Transit {
-                counters.scrubbed.add(signal::scrub_all(staged, ibcs));
+                counters.scrubbed.add(signal::scrub(staged, flags, ibcs));
             }
         }
         if !flags.contains(Flags::UNSEEN) {
@@ -99,20 +99,23 @@ impl<F: Frame> Ingress<F> {
         now: Nanos,
     ) -> (u64, Flags) {
         frames.iter().for_each(F::prefetch);
-        let (mut bytes, mut flags) = (0, Flags::empty());
-        staged.extend(frames.drain(..).map(|frame| {
-            let len = frame.wire_len();
-            let known = self.memo.recall(&keys, frame.bytes(), len, now);
-            bytes += len as u64;
-            flags |= known.flags;
-            let mut packet = Packet {
+        staged.extend(frames.drain(..).map(move |frame| {
+            let meta = *self
+                .memo
+                .recall(&keys, frame.bytes(), frame.wire_len(), now);
+            Packet {
                 frame,
                 arrived: now,
-                meta: *known,
-            };
-            packet.meta.len = len as u16;
-            packet
+                meta,
+            }
         }));
+        // A `Meta` that is changed as it is copied stalls the store, so lengths take a second pass.
+        let (mut bytes, mut flags) = (0, Flags::empty());
+        for Packet { frame, meta, .. } in staged {
+            meta.len = frame.wire_len() as u16;
+            bytes += frame.wire_len() as u64;
+            flags |= meta.flags;
+        }
         (bytes, flags)
     }
 }

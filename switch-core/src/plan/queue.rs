@@ -6,7 +6,7 @@ use crate::egress::aging::AgingRule;
 use crate::packet::QueueId;
 use crate::sizing::LimitRule;
 use crate::wire::ethernet::wire_bytes;
-use switch_config::{Bytes, Config, DynamicEcn, Nanos, Policy, Profile, Wred};
+use switch_config::{Bytes, Config, DynamicEcn, Nanos, Policy, Wred};
 
 #[derive(Clone, Copy)]
 #[repr(C)] // What every burst reads comes first.
@@ -15,10 +15,9 @@ pub struct QueuePlan {
     pub reserved: Bytes,
     /// Zero without dynamic ECN, which puts the threshold at the limit.
     pub ecn: DynamicEcn,
+    /// Up to this depth, admission depends on nothing but the limit, dynamic ECN and WRED.
+    pub plain_depth: Bytes,
     has_ecn: bool,
-    /// Whether admission depends on the limit and the ECN threshold alone, so that a run of
-    /// frames that stays below them can be admitted at once.
-    pub plain: bool,
     pub trim: bool,
     pub lossless: bool,
     pub aging: AgingRule,
@@ -30,20 +29,13 @@ pub struct QueuePlan {
 impl QueuePlan {
     pub fn new(config: &Config, id: QueueId, clock: Clock) -> Self {
         let class = &config.classes[id.class().index()];
-        let mut profile = config.profile(id.port(), id.class());
-        if class.lossless {
-            // Its headroom is its guarantee, and it is never refused for its own depth.
-            profile = Profile {
-                reserved: Bytes::ZERO,
-                trim: false,
-                ..profile
-            };
-        }
+        let profile = config.profile(id.port(), id.class());
         let policy = config.buffer.policy;
-        let notifies = profile.trim
-            && config
-                .trimming
-                .is_some_and(|trimming| trimming.notify.is_some());
+        let notify = config
+            .trimming
+            .and_then(|trimming| trimming.notify)
+            .filter(|_| profile.trim);
+        let plain = matches!(policy, Policy::Dt | Policy::Static) && !class.lossless;
         let pace = class.rate.map(|rate| {
             let pace = Pace::new(rate, config, clock);
             Pace {
@@ -59,11 +51,12 @@ impl QueuePlan {
                 floor: Bytes::ZERO,
             }),
             has_ecn: profile.dynamic_ecn.is_some(),
-            plain: matches!(policy, Policy::Dt | Policy::Static)
-                && profile.wred.is_none()
-                && !class.lossless
-                && !notifies,
-            trim: profile.trim,
+            plain_depth: if plain {
+                notify.map_or(Bytes::MAX, |notify| notify.above)
+            } else {
+                Bytes::ZERO
+            },
+            trim: profile.trim && !class.lossless,
             lossless: class.lossless,
             aging: AgingRule::new(profile.aging),
             pace,

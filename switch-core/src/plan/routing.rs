@@ -20,6 +20,8 @@ pub struct RoutePlan {
     pub first_snapshot: Arc<Snapshot>,
     /// By interface: whether any of its ports is up.
     up: Box<[bool]>,
+    /// By interface: the port that its frames all take, if they leave it unedited.
+    direct: Box<[Option<PortId>]>,
     by_port: Box<[Option<Entrance>]>,
     /// As long as it takes to hold the highest VLAN that has an interface.
     by_vlan: Box<[Option<Entrance>]>,
@@ -52,10 +54,21 @@ impl RoutePlan {
                 .iter()
                 .map(|interface| any_up(&interface.ports))
                 .collect(),
+            direct: (interfaces.iter())
+                .map(|interface| match (interface.egress, &*interface.ports) {
+                    (Egress::Link(_), &[port]) if !ports[port.index()].strips => Some(port),
+                    _ => None,
+                })
+                .collect(),
             by_port: by_port.into(),
             by_vlan: by_vlan.into(),
             first_snapshot,
         }
+    }
+
+    #[inline]
+    pub fn direct_port(&self, interface: u16) -> Option<PortId> {
+        *self.direct.get(usize::from(interface))?
     }
 
     /// Whether there is any interface.

@@ -1,8 +1,8 @@
 //! What a router reads and changes in an IP header.
 
 use crate::packet::Meta;
-use crate::wire::checksum;
 use crate::wire::ip::{self, V4_HEADER, V6_HEADER, Version};
+use crate::wire::{be16, checksum};
 use std::net::IpAddr;
 
 #[derive(Clone, Copy)]
@@ -42,40 +42,46 @@ impl Header {
 /// Whether an IPv4 header is whole, fits its packet and has the right checksum (RFC 1812, 5.2.2).
 #[inline(always)]
 pub fn is_valid_v4(packet: &[u8]) -> bool {
-    let Some(fixed) = packet.first_chunk::<V4_HEADER>() else {
-        return false;
-    };
-    let len = ip::header_len(Version::V4, packet);
-    let fits = usize::from(u16::from_be_bytes([fixed[2], fixed[3]])) >= len;
-    if len == V4_HEADER {
-        fits && sum(fixed) == u16::MAX
-    } else {
-        fits && packet
-            .get(..len)
-            .is_some_and(|header| sum(header) == u16::MAX)
-    }
+    packet
+        .get(..ip::header_len(Version::V4, packet))
+        .is_some_and(holds_together)
+}
+
+/// The same for exactly a header. A sum is all ones in ones' complement when 0xFFFF divides it.
+#[inline(always)]
+pub fn holds_together(header: &[u8]) -> bool {
+    be16(header, 2).is_some_and(|len| usize::from(len) >= header.len())
+        && sum(header).is_multiple_of(0xffff)
 }
 
 /// Computes the checksum of a whole IPv4 header afresh.
 pub fn seal_v4(header: &mut [u8]) {
     header[10..12].fill(0);
-    let checksum = !sum(header);
+    let sum = sum(header);
+    let checksum = !checksum::fold((sum >> 16) as u32 + u32::from(sum as u16));
     header[10..12].copy_from_slice(&checksum.to_ne_bytes());
 }
 
-/// The ones' complement sum, in the machine's byte order (RFC 1071, section 2).
+/// The sum of the words, in the machine's byte order and not yet folded (RFC 1071, section 2).
 #[inline(always)]
-fn sum(header: &[u8]) -> u16 {
-    let words = header.as_chunks::<4>().0.iter();
-    let sum: u64 = words.map(|word| u64::from(u32::from_ne_bytes(*word))).sum();
-    checksum::fold((sum >> 16) as u32 + u32::from(sum as u16))
+fn sum(header: &[u8]) -> u64 {
+    header
+        .as_chunks::<4>()
+        .0
+        .iter()
+        .map(|word| u64::from(u32::from_ne_bytes(*word)))
+        .sum()
 }
 
 #[inline(always)]
 pub fn spend_hop(version: Version, packet: &mut [u8]) {
     match (version, packet.first_chunk_mut::<V4_HEADER>()) {
         (Version::V4, Some(header)) => {
-            ip::set_v4_word(header, 8, [header[8].wrapping_sub(1), header[9]]);
+            // The TTL's word falls by 0x100, so the checksum rises by that, with its carry.
+            let sum = u32::from(u16::from_be_bytes([header[10], header[11]])) + 0x100;
+            header[8] = header[8].wrapping_sub(1);
+            header[10..12]
+                .copy_from_slice(&((sum + u32::from(sum >= 0xffff)) as u16).to_be_bytes());
         }
         (Version::V6, Some(header)) => header[7] = header[7].wrapping_sub(1),
         (_, None) => {}

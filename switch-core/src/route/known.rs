@@ -1,34 +1,77 @@
 //! Routes, in place, the packets of a burst whose way out is already known. Anything unusual is
 //! left untouched for `receive` and `forward`, which have every rule.
 
-use super::header::{self, Header};
+use super::header;
 use super::receive::has_inner_tags;
-use super::{Egress, Router, Scope};
+use super::{Router, Scope};
 use crate::Frame;
-use crate::ingress::{deliver, vlan};
-use crate::packet::{Flags, Packet, QueueId};
+use crate::ingress::vlan;
+use crate::packet::{Flags, Meta, Packet, QueueId};
 use crate::plan::Plan;
+use crate::wire::array;
 use crate::wire::ethernet::ADDRESSES;
-use crate::wire::ip::Version;
+use crate::wire::ip::{self, V4_HEADER, V6_HEADER, Version};
+use std::net::IpAddr;
+
+/// Whether an IP frame has no VLAN tag and no IPv4 options, which `FOR_ROUTER` promises.
+pub fn has_usual_header(frame: &[u8], meta: &Meta) -> bool {
+    !meta.flags.contains(Flags::TAGGED)
+        && !has_inner_tags(meta)
+        && (meta.flags.contains(Flags::IPV6)
+            || ip::header_len(Version::V4, &frame[meta.l3()..]) == V4_HEADER)
+}
+
+/// The destination of a packet that passes every check of its header.
+#[inline(always)]
+fn destination(version: Version, packet: &[u8]) -> Option<IpAddr> {
+    let (header, whole) = match version {
+        Version::V4 => {
+            let fixed = array::<V4_HEADER>(packet, 0)?;
+            (
+                header::Header::read(version, fixed)?,
+                header::holds_together(fixed),
+            )
+        }
+        Version::V6 => (
+            header::Header::read(version, array::<V6_HEADER>(packet, 0)?)?,
+            true,
+        ),
+    };
+    (whole && header.hop_limit > 1 && Scope::of(header.source) == Scope::Global)
+        .then_some(header.destination)
+}
 
 impl<F: Frame> Router<F> {
     /// Routes the packets that are flagged `FOR_ROUTER`, or flags them `UNSEEN`. Returns all the
-    /// flags of the burst.
+    /// flags of the burst, which were `flags`.
+    #[inline]
+    pub fn forward_known(&self, staged: &mut [Packet<F>], mut flags: Flags, plan: &Plan) -> Flags {
+        if flags.contains(Flags::IPV4) {
+            flags |= self.forward_all::<false>(staged, plan);
+        }
+        if flags.contains(Flags::IPV6) {
+            flags |= self.forward_all::<true>(staged, plan);
+        }
+        flags
+    }
+
     #[inline(never)]
-    pub fn forward_known(&self, staged: &mut [Packet<F>], plan: &Plan) -> Flags {
-        staged.iter_mut().fold(Flags::empty(), |all, packet| {
-            let flags = packet.meta.flags;
-            if flags.contains(Flags::FOR_ROUTER) {
-                let routed = match flags.contains(Flags::IPV4) {
-                    true => self.try_forward(Version::V4, packet, plan),
-                    false => self.try_forward(Version::V6, packet, plan),
-                };
-                packet.meta.flags = routed.map_or(Flags::UNSEEN, |()| {
-                    (flags - Flags::FOR_ROUTER) | Flags::ROUTED
-                });
+    fn forward_all<const V6: bool>(&self, staged: &mut [Packet<F>], plan: &Plan) -> Flags {
+        let (version, flag) = if V6 {
+            (Version::V6, Flags::IPV6)
+        } else {
+            (Version::V4, Flags::IPV4)
+        };
+        let mut flags = Flags::empty();
+        for packet in staged
+            .iter_mut()
+            .filter(|packet| packet.meta.flags.contains(Flags::FOR_ROUTER | flag))
+        {
+            if self.try_forward(version, packet, plan).is_none() {
+                (packet.meta.flags, flags) = (Flags::UNSEEN, Flags::UNSEEN);
             }
-            all | packet.meta.flags
-        })
+        }
+        flags
     }
 
     #[inline(always)]
@@ -39,27 +82,17 @@ impl<F: Frame> Router<F> {
         plan: &Plan,
     ) -> Option<()> {
         let (l3, bytes) = (meta.l3(), frame.bytes_mut());
-        let packet = bytes.get(l3..)?;
-        let header = Header::read(version, packet)?;
-        let usual = header.hop_limit > 1
-            && !meta.flags.contains(Flags::TAGGED)
-            && !has_inner_tags(meta)
-            && Scope::of(header.source) == Scope::Global
-            && (version == Version::V6 || header::is_valid_v4(packet));
-        let exit = self
-            .resolver
-            .known_exit(header.destination, bytes, meta, plan)
-            .filter(|_| usual)?;
-        let Egress::Link(link) = exit.egress else {
-            return None;
-        };
-        let port = deliver::lone_port(plan, link).filter(|&port| !plan.port(port).strips)?;
-        if usize::from(meta.len) - l3 > exit.mtu.into() {
+        let destination = destination(version, bytes.get(l3..)?)?;
+        let exit = self.resolver.known_exit(destination, bytes, meta, plan)?;
+        let port = plan.routing.direct_port(exit.interface)?;
+        if usize::from(meta.len) > l3 + usize::from(exit.mtu) {
             return None;
         }
         *bytes.first_chunk_mut::<ADDRESSES>()? = exit.macs;
         header::spend_hop(version, &mut bytes[l3..]);
-        (meta.queue, meta.vlan) = (QueueId::new(port, meta.queue.class()), vlan::ANY);
+        meta.queue = QueueId::new(port, meta.queue.class());
+        meta.flags ^= Flags::FOR_ROUTER | Flags::ROUTED;
+        meta.vlan = vlan::ANY;
         Some(())
     }
 }

@@ -26,6 +26,7 @@ pub use fib::Fib;
 pub use fragment::FRAGMENT_ROOM;
 pub use header::{Header, packet as ip_packet};
 pub use interface::{Egress, Interface};
+pub use known::has_usual_header;
 pub use rows::route_rows;
 pub use scope::Scope;
 pub use snapshot::{Adjacency, Reach, Snapshot, Status};

@@ -1,12 +1,10 @@
 //! The local values of one queue at one instant.
 
-use super::tag::{SIGNALS, encode};
 use super::{QueueMeter, WireMeter};
 use crate::plan::Plan;
-use crate::wire::csig::Format;
 use switch_config::{Ibcs, Metric, Nanos, PortId, Rate};
 
-const NOT_COMPUTED: u32 = u32::MAX;
+const METRICS: usize = Metric::QueueBytes as usize + 1;
 
 pub struct Locals<'a> {
     pub ibcs: &'a Ibcs,
@@ -14,8 +12,8 @@ pub struct Locals<'a> {
     speed: Option<Rate>,
     wire: &'a WireMeter,
     queue: &'a QueueMeter,
-    /// S by format and signal type, worked out once for all the frames that waited `waited`.
-    encoded: [[u32; SIGNALS.len()]; 2],
+    /// By metric: worked out once for all the frames that waited `waited`.
+    values: [Option<u64>; METRICS],
     waited: Nanos,
 }
 
@@ -34,14 +32,28 @@ impl<'a> Locals<'a> {
             speed: plan.port(port).pace.map(|pace| pace.rate),
             wire,
             queue,
-            encoded: [[NOT_COMPUTED; SIGNALS.len()]; 2],
+            values: [None; METRICS],
             waited: Nanos::ZERO,
         })
     }
 
-    /// The value for a frame that has `waited`. `None` if it is unknown: the port has no speed,
-    /// or no window has finished.
-    pub fn value(&self, metric: Metric, waited: Nanos) -> Option<u64> {
+    /// Says how long the next frames have waited, and returns whether that changes a value that
+    /// has been given out.
+    #[inline]
+    pub fn waited_for(&mut self, waited: Nanos) -> bool {
+        std::mem::replace(&mut self.waited, waited) != waited
+            && self.values[Metric::DelayNs as usize].take().is_some()
+    }
+
+    /// `None` if it is unknown: the port has no speed, or no window has finished.
+    #[inline]
+    pub fn value(&mut self, metric: Metric) -> Option<u64> {
+        let value = self.values[metric as usize].or_else(|| self.measure(metric));
+        self.values[metric as usize] = value;
+        value
+    }
+
+    fn measure(&self, metric: Metric) -> Option<u64> {
         let available = || self.wire.available(self.speed?, self.ibcs.window);
         let over_speed = |amount: u64, scale: u64| {
             let value = u128::from(amount) * u128::from(scale) / u128::from(self.speed?.0);
@@ -50,34 +62,10 @@ impl<'a> Locals<'a> {
         match metric {
             Metric::AvailableBps => Some(available()?.0),
             Metric::AvailablePpm => over_speed(available()?.0, 1_000_000),
-            Metric::DelayNs if self.ibcs.per_packet_delay => Some(waited.0),
-            Metric::DelayNs => Some(self.queue.mean_delay(waited)?.0),
+            Metric::DelayNs if self.ibcs.per_packet_delay => Some(self.waited.0),
+            Metric::DelayNs => Some(self.queue.mean_delay(self.waited)?.0),
             Metric::DrainNs => over_speed(self.queue.mean_depth()?.0, 8_000_000_000),
             Metric::QueueBytes => Some(self.queue.mean_depth()?.0),
         }
-    }
-
-    /// The local S for a CSIG tag of a known signal type.
-    #[inline(always)]
-    pub fn encoded(&mut self, format: Format, kind: usize, waited: Nanos) -> Option<u32> {
-        match self.encoded[format as usize][kind % SIGNALS.len()] {
-            known if known != NOT_COMPUTED && waited == self.waited => Some(known),
-            _ => self.encode(format, kind, waited),
-        }
-    }
-
-    #[inline(never)]
-    fn encode(&mut self, format: Format, kind: usize, waited: Nanos) -> Option<u32> {
-        if std::mem::replace(&mut self.waited, waited) != waited {
-            self.encoded = [[NOT_COMPUTED; SIGNALS.len()]; 2];
-        }
-        let signal = encode(
-            &self.ibcs.csig,
-            format,
-            kind,
-            self.value(SIGNALS[kind], waited)?,
-        );
-        self.encoded[format as usize][kind] = signal;
-        Some(signal)
     }
 }

@@ -2,39 +2,50 @@
 
 mod local;
 mod meter;
+mod repeat;
 mod tag;
 pub mod udp;
 
-pub use local::Locals;
 pub use meter::{QueueMeter, WireMeter};
 
 use crate::Frame;
+use crate::buffer::Descriptor;
 use crate::packet::{Flags, Meta, Packet};
+use crate::plan::Plan;
 use crate::wire::csig::Tag;
 use crate::wire::ethernet;
-use switch_config::{Ibcs, Nanos, Operator};
+use local::Locals;
+use repeat::Repeat;
+use switch_config::{Ibcs, Nanos, Operator, PortId};
 
-/// What the update function did to one field.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Outcome {
-    Kept,
-    Replaced,
-    /// The local value is unknown, so the field goes on as it is.
-    Unknown,
-}
-
-/// What the update function did to some frames' fields.
+/// What the update function did to some fields.
 #[derive(Clone, Copy, Default)]
 pub struct Tally {
-    pub replaced: u64,
-    pub unknown: u64,
+    pub replaced: u32,
+    /// The local value was unknown, so the field went on as it was.
+    pub unknown: u32,
 }
 
 impl Tally {
+    const KEPT: Self = Self {
+        replaced: 0,
+        unknown: 0,
+    };
+    const REPLACED: Self = Self {
+        replaced: 1,
+        unknown: 0,
+    };
+    const UNKNOWN: Self = Self {
+        replaced: 0,
+        unknown: 1,
+    };
+}
+
+impl std::ops::AddAssign for Tally {
     #[inline]
-    fn count(&mut self, outcome: Outcome) {
-        self.replaced += u64::from(outcome == Outcome::Replaced);
-        self.unknown += u64::from(outcome == Outcome::Unknown);
+    fn add_assign(&mut self, other: Self) {
+        self.replaced += other.replaced;
+        self.unknown += other.unknown;
     }
 }
 
@@ -49,24 +60,30 @@ fn replaces(local: u32, carried: u32, uninitialized: u32, operator: Operator) ->
         }
 }
 
-/// Resets the fields of a frame from an untrusted port, and returns how many there were.
-#[inline(always)]
-pub fn scrub(frame: &mut [u8], meta: &Meta, ibcs: &Ibcs) -> u64 {
-    let tag = meta
-        .csig()
-        .and_then(|place| Tag::edit(frame, place, |tag| tag::scrub(tag, &ibcs.csig)));
-    let field =
-        udp::Field::of(frame, meta, ibcs).map(|mut field| field.write(field.rule.uninitialized));
-    u64::from(tag == Some(true)) + u64::from(field.is_some())
-}
-
-/// The same for a burst.
+/// Resets the fields of frames from an untrusted port, and returns how many there were. `flags`
+/// are those of all the frames together.
 #[inline(never)]
-pub fn scrub_all(packets: &mut [Packet<impl Frame>], ibcs: &Ibcs) -> u64 {
-    packets
-        .iter_mut()
-        .map(|packet| scrub(packet.frame.bytes_mut(), &packet.meta, ibcs))
-        .sum()
+pub fn scrub(packets: &mut [Packet<impl Frame>], flags: Flags, ibcs: &Ibcs) -> u64 {
+    let mut count = 0;
+    if flags.intersects(Flags::CSIG) {
+        let mut tags = Repeat::new();
+        for Packet { frame, meta, .. } in &mut *packets {
+            count += tags
+                .edit(frame.bytes_mut(), meta, |tag| {
+                    u64::from(tag::scrub(tag, &ibcs.csig))
+                })
+                .unwrap_or(0);
+        }
+    }
+    if flags.contains(Flags::UDP_FIELD) {
+        for Packet { frame, meta, .. } in packets {
+            if let Some(mut field) = udp::Field::of(frame.bytes_mut(), meta, ibcs) {
+                field.write(field.rule.uninitialized);
+                count += 1;
+            }
+        }
+    }
+    count
 }
 
 /// Strips the tag and zeroes the UDP field of a frame that leaves the domain, and returns how
@@ -89,21 +106,59 @@ pub fn freeze(frame: &mut [u8], meta: &Meta, ibcs: &Ibcs) {
     }
 }
 
-/// The signal update function, for a frame whose transmission starts after `waited`.
-#[inline(always)]
+/// The signal update function, for frames whose transmission starts after `waited`. `flags` are
+/// those of all the frames together.
+#[inline(never)]
 pub fn update(
-    frame: &mut [u8],
-    meta: &Meta,
+    frames: &mut [Descriptor<impl Frame>],
+    flags: Flags,
     waited: Nanos,
-    locals: &mut Locals,
-    tally: &mut Tally,
-) {
-    if let Some(place) = meta.csig()
-        && let Some(outcome) = Tag::edit(frame, place, |tag| tag::update(tag, waited, locals))
-    {
-        tally.count(outcome);
+    updater: &mut Updater,
+) -> Tally {
+    let Updater { locals, tags } = updater;
+    if locals.waited_for(waited) {
+        *tags = Repeat::new();
     }
-    if let Some(mut field) = udp::Field::of(frame, meta, locals.ibcs) {
-        tally.count(field.update(waited, locals));
+    let mut tally = Tally::default();
+    if flags.intersects(Flags::CSIG) {
+        for Descriptor { frame, meta, .. } in &mut *frames {
+            let edit = |tag: &mut Tag| tag::update(tag, locals);
+            tally += frame
+                .as_mut()
+                .and_then(|frame| tags.edit(frame.bytes_mut(), meta, edit))
+                .unwrap_or_default();
+        }
+    }
+    if flags.contains(Flags::UDP_FIELD) {
+        for Descriptor { frame, meta, .. } in frames {
+            let field = frame
+                .as_mut()
+                .and_then(|frame| udp::Field::of(frame.bytes_mut(), meta, locals.ibcs));
+            tally += field
+                .map(|mut field| field.update(locals))
+                .unwrap_or_default();
+        }
+    }
+    tally
+}
+
+/// What the update function keeps while one queue is served.
+pub struct Updater<'a> {
+    locals: Locals<'a>,
+    tags: Repeat<Tally>,
+}
+
+impl<'a> Updater<'a> {
+    /// `None` when signalling is off.
+    pub fn new(
+        plan: &'a Plan,
+        port: PortId,
+        wire: &'a WireMeter,
+        queue: &'a QueueMeter,
+    ) -> Option<Self> {
+        Some(Self {
+            locals: Locals::new(plan, port, wire, queue)?,
+            tags: Repeat::new(),
+        })
     }
 }

@@ -1,11 +1,11 @@
 //! What the four CSIG signals mean, and how a value becomes S.
 
-use super::{Locals, Outcome, replaces};
+use super::{Locals, Tally, replaces};
 use crate::wire::csig::{Format, Tag};
-use switch_config::{Csig, Metric, Nanos, Operator};
+use switch_config::{Csig, Metric, Operator};
 
 /// By T.
-pub const SIGNALS: [Metric; 4] = [
+const SIGNALS: [Metric; 4] = [
     Metric::AvailableBps,
     Metric::AvailablePpm,
     Metric::DelayNs,
@@ -31,23 +31,24 @@ pub fn scrub(tag: &mut Tag, csig: &Csig) -> bool {
 }
 
 #[inline(always)]
-pub(super) fn update(tag: &mut Tag, waited: Nanos, locals: &mut Locals) -> Outcome {
+pub(super) fn update(tag: &mut Tag, locals: &mut Locals) -> Tally {
     let dialect = locals.ibcs.csig.dialect;
     let Some((operator, uninitialized)) = meaning(*tag).filter(|_| !tag.is_frozen(dialect)) else {
-        return Outcome::Kept;
+        return Tally::KEPT;
     };
-    let Some(local) = locals.encoded(tag.format(), tag.kind(), waited) else {
-        return Outcome::Unknown;
+    let Some(value) = locals.value(SIGNALS[tag.kind()]) else {
+        return Tally::UNKNOWN;
     };
+    let local = encode(&locals.ibcs.csig, tag.format(), tag.kind(), value);
     if !replaces(local, tag.signal(), uninitialized, operator) {
-        return Outcome::Kept;
+        return Tally::KEPT;
     }
     tag.write(local, locals.locator, dialect);
-    Outcome::Replaced
+    Tally::REPLACED
 }
 
 /// S for `value` of the signal type `kind`.
-pub fn encode(csig: &Csig, format: Format, kind: usize, value: u64) -> u32 {
+fn encode(csig: &Csig, format: Format, kind: usize, value: u64) -> u32 {
     match format {
         Format::Compact => csig.buckets[kind]
             .partition_point(|&lowest| lowest <= value)

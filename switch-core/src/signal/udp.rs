@@ -1,11 +1,11 @@
 //! A signal field in a UDP payload.
 
-use super::{Locals, Outcome, replaces};
+use super::{Locals, Tally, replaces};
 use crate::packet::{Flags, Meta};
 use crate::wire::ip::{self, Version};
 use crate::wire::transport::{Transport, UDP, UDP_HEADER};
 use crate::wire::{be16, checksum};
-use switch_config::{Ibcs, Nanos, UdpField};
+use switch_config::{Ibcs, UdpField};
 
 const LENGTH: usize = 4;
 const CHECKSUM: usize = 6;
@@ -108,9 +108,9 @@ impl<'a> Field<'a> {
             .copy_from_slice(&value.to_be_bytes()[4 - usize::from(self.rule.width)..]);
     }
 
-    pub(super) fn update(&mut self, waited: Nanos, locals: &Locals) -> Outcome {
-        let Some(value) = locals.value(self.rule.metric, waited) else {
-            return Outcome::Unknown;
+    pub(super) fn update(&mut self, locals: &mut Locals) -> Tally {
+        let Some(value) = locals.value(self.rule.metric) else {
+            return Tally::UNKNOWN;
         };
         let local = encode(self.rule, value);
         if !replaces(
@@ -119,10 +119,10 @@ impl<'a> Field<'a> {
             self.rule.uninitialized,
             self.rule.operator,
         ) {
-            return Outcome::Kept;
+            return Tally::KEPT;
         }
         self.write(local);
-        Outcome::Replaced
+        Tally::REPLACED
     }
 }
 

@@ -99,7 +99,7 @@ pub fn header_len(version: Version, packet: &[u8]) -> usize {
 
 /// Changes the 16-bit word at `at` of an IPv4 header, and the checksum with it.
 #[inline]
-pub fn set_v4_word(header: &mut [u8; V4_HEADER], at: usize, new: [u8; 2]) {
+fn set_v4_word(header: &mut [u8; V4_HEADER], at: usize, new: [u8; 2]) {
     let old = u16::from_be_bytes([header[at], header[at + 1]]);
     let sum = u16::from_be_bytes([header[10], header[11]]);
     let sum = checksum::updated(sum, old, u16::from_be_bytes(new));
