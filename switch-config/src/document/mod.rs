@@ -79,6 +79,13 @@ fn syntax_error(file: Option<&str>, text: &str, error: &toml::de::Error) -> Erro
             "keep one, and write [[double brackets]] for a table that repeats".into()
         }
         _ if source.contains(['“', '”', '‘', '’']) => "use straight quotes (\")".into(),
+        _ if source.contains(|c: char| c.is_whitespace() && !c.is_ascii()) => {
+            "the line holds a no-break or other special space; retype it with plain ones".into()
+        }
+        _ if source.starts_with("```") => "remove this Markdown fence".into(),
+        Some((_, "True" | "TRUE" | "False" | "FALSE")) => {
+            "write true or false in lower case".into()
+        }
         Some((key, value)) if value.starts_with(char::is_alphanumeric) => {
             let value = value.split('#').next().unwrap_or_default().trim();
             format!("text and units go in quotes: {key} = \"{value}\"")

@@ -45,6 +45,8 @@ fn a_misspelling_gets_a_suggestion() {
 fn a_wrong_value_gets_the_right_form() {
     all_refused(&[
         ("buffer.size = 12MB", "buffer.size", "= \"12MB\""),
+        ("seed =\u{a0}1", "seed", "no-break"),
+        ("bridge.learning = True", "bridge.learning", "lower case"),
         ("bridge.aging = 300", "bridge.aging", "\"300s\" for seconds"),
         ("bridge.learning = 'yes'", "bridge.learning", "true or false"),
         ("profiles.p.alpha = 0", "profiles.p.alpha", "out of range"),
