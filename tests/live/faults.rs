@@ -76,7 +76,8 @@ fn sigterm_or_sigint_under_load_ends_the_switch_with_success_within_two_seconds(
     let lab = lab!();
     let (h1, h2) = (lab.host(1), lab.host(2));
     for signal in [Signal::SIGTERM, Signal::SIGINT] {
-        let ports = veth_ports(2) + "speed = '1Mbps'\n" + &port("endless", "net_null0");
+        let ports =
+            veth_ports(2) + "speed = '1Mbps'\n" + &port("endless", "net_null0") + "vlan = 9";
         let mut switch = lab.switch(&ports);
         h1.reach(&h2.v4);
         let _flood = h1.flood(&h2.v4);

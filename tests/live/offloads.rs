@@ -125,23 +125,10 @@ fn an_offload_that_cannot_be_finished_is_dropped_by_name_and_the_logged_command_
     let lab = lab!();
     let (h1, h2) = (lab.host(1), lab.host(2));
     let switch = lab.switch(&veth_ports(2));
-    // Unsegmented TCP inside GRE, as its offload header and the frame itself.
-    let header = [1, 1, 78, 0, 100, 0, 58, 0, 16, 0];
-    let ethernet = [2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1, 8, 0];
-    let ip = |len: u8, protocol| {
-        [
-            0x45, 0, 1, len, 0, 0, 0, 0, 64, protocol, 0, 0, 198, 18, 0, 1, 198, 18, 0, 2,
-        ]
-    };
-    let frame = [
-        &header[..],
-        &ethernet,
-        &ip(108, 47),
-        &[0, 0, 8, 0],
-        &ip(84, 6),
-        &[0x50; 320],
-    ]
-    .concat();
+    // The offload header asks for SCTP's four-byte checksum in the frame's last two bytes.
+    let header = [1, 0, 0, 0, 0, 0, 90, 0, 8, 0];
+    let ethernet = [2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1, 0x88, 0xb7];
+    let frame = [&header[..], &ethernet, &[0; 86]].concat();
 
     let socket = h1.packet_socket("eth0");
     setsockopt(&socket, OffloadHeader, &true).unwrap();
