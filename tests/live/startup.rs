@@ -57,6 +57,18 @@ fn a_missing_or_unfit_device_is_named_with_its_port() {
         2,
         "port a: it has no device",
     );
+    let twice = port("a", "net_null0") + &port("b", "net_null0,size=100");
+    refused(
+        &lab,
+        &[],
+        &twice,
+        2,
+        "a and b both name the device net_null0",
+    );
+    let many: String = (0..256)
+        .map(|n| port(&format!("p{n}"), &format!("net_null{n}")))
+        .collect();
+    refused(&lab, &[], &many, 2, "256 ports use DPDK's drivers");
     assert_eq!(lab.sh("cat notes"), "mine\n");
 }
 

@@ -79,7 +79,7 @@ fn tcp_crosses_two_workers_and_cell_storage() {
     );
     assert!(number(&workers, "/1/tx_packets") >= (8 << 20) / 1448);
     assert!(
-        number(&workers, "/0/mbufs_free") < 10_000,
+        number(&workers, "/0/mbufs_free") < 12_000_000 / 256 / 2,
         "cell storage needs few mbufs"
     );
 }

@@ -14,6 +14,7 @@ pub use netlink::LinkChanges;
 use crate::dpdk::{Bursts, Eal, MAX_ETH_PORTS, Mbuf, Pool};
 use crate::failure::BadInput;
 use anyhow::Context;
+use std::collections::HashMap;
 use std::os::fd::RawFd;
 use switch_config::{Config, DeviceKind, Port, Rate};
 use switch_core::{DropReason, MAX_L2_OVERHEAD, Refused};
@@ -102,15 +103,31 @@ pub fn plan(config: &Config, workers: usize) -> anyhow::Result<Vec<Plan>> {
     };
     let plans = config.ports.iter().enumerate().map(plan);
     let plans = plans.collect::<anyhow::Result<Vec<_>>>()?;
-    let through_dpdk = |plan: &&Plan| matches!(plan.driver, Driver::Eth(_));
-    let count = plans.iter().filter(through_dpdk).count();
-    if count > MAX_ETH_PORTS {
-        anyhow::bail!(BadInput(format!(
-            "{count} ports use DPDK's drivers, but this DPDK was built for {MAX_ETH_PORTS}; \
-             attach the rest with af_packet:, which has no such limit"
+    check_dpdk_devices(&plans)?;
+    Ok(plans)
+}
+
+fn check_dpdk_devices(plans: &[Plan]) -> Result<(), BadInput> {
+    let mut ports = HashMap::new();
+    for plan in plans {
+        if let Driver::Eth(eth) = &plan.driver
+            && let Some(other) = ports.insert(eth.name(), &plan.port)
+        {
+            return Err(BadInput(format!(
+                "ports {other} and {} both name the device {}; give each its own",
+                plan.port,
+                eth.name()
+            )));
+        }
+    }
+    if ports.len() > MAX_ETH_PORTS {
+        return Err(BadInput(format!(
+            "{} ports use DPDK's drivers, but this DPDK was built for {MAX_ETH_PORTS}; \
+             attach the rest with af_packet:, which has no such limit",
+            ports.len()
         )));
     }
-    Ok(plans)
+    Ok(())
 }
 
 impl Plan {

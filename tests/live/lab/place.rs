@@ -69,7 +69,7 @@ impl Place {
             .args(["setpriv", "--pdeathsig=KILL", program]);
         let path = std::env::var("PATH").unwrap_or_default();
         command
-            .env("PATH", format!("{path}:/usr/sbin:/sbin"))
+            .env("PATH", format!("/usr/sbin:/usr/bin:/sbin:/bin:{path}"))
             .env("LC_ALL", "C")
             .stdin(Stdio::null());
         command

@@ -94,7 +94,7 @@ impl Place {
         let (ours, theirs) = UnixStream::pair().unwrap();
         let mut maker = self.command("python3");
         maker
-            .args(["-c", SOCKET_MAKER, statement])
+            .args(["-ISc", SOCKET_MAKER, statement])
             .stdin(OwnedFd::from(theirs));
         assert!(maker.status().unwrap().success(), "`{statement}` failed");
 

@@ -86,6 +86,11 @@ impl Plan {
         })
     }
 
+    /// What DPDK calls the device.
+    pub fn name(&self) -> &str {
+        self.devargs.name()
+    }
+
     fn is_hardware(&self) -> bool {
         matches!(self.devargs.driver, Driver::Pci | Driver::Other)
     }
