@@ -17,6 +17,9 @@ use switch_core::TraceId;
 /// How far a client may fall behind before things are left out.
 const MAX_BACKLOG: usize = 4 * 1024 * 1024;
 
+/// The same for a trace, of which the longest may come within a millisecond.
+const MAX_TRACE_BACKLOG: usize = 16 * 1024 * 1024;
+
 pub(super) struct Feed {
     topic: Topic,
     /// What has been left out, here or by workers, since the client was last told.
@@ -126,18 +129,25 @@ impl Feed {
     pub fn report_missed(&mut self, collector: &Collector, client: &mut Connection) {
         let total = self.topic.missed_by_workers(collector);
         self.untold += total - std::mem::replace(&mut self.missed_by_workers, total);
-        if client.backlog() < MAX_BACKLOG || self.last_round.is_some() {
+        if self.has_room(client) || self.last_round.is_some() {
             self.tell(client);
         }
     }
 
     fn send<T: Serialize>(&mut self, client: &mut Connection, item: impl FnOnce() -> T) {
-        if client.backlog() < MAX_BACKLOG {
+        if self.has_room(client) {
             // A client that stops at an item knows of every gap before it.
             self.tell(client);
             Reply::item(item()).send(client);
         } else {
             self.untold += 1;
+        }
+    }
+
+    fn has_room(&self, client: &Connection) -> bool {
+        match self.topic {
+            Topic::Trace { .. } => client.backlog() < MAX_TRACE_BACKLOG,
+            _ => client.backlog() < MAX_BACKLOG,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::interest::{Interest, Missed, Point, Wanted};
 use super::probe::{FrameRings, Offer, Probe};
-use super::record::{Captured, Note};
+use super::record::{Captured, Note, Noted};
 use rtrb::{Consumer, RingBuffer};
 use std::io::Read;
 use std::sync::Arc;
@@ -22,6 +22,8 @@ pub struct Collector {
     interest: Arc<Interest>,
     sources: Vec<Source>,
     next_note: u64,
+    /// How many of the notes taken were arrivals.
+    arrivals: u64,
 }
 
 struct Source {
@@ -62,7 +64,7 @@ impl Collector {
 
     /// Tells the probes what to hand over from now on.
     pub fn want(&self, wanted: &Wanted) {
-        self.interest.publish(wanted);
+        self.interest.publish(wanted, self.arrivals);
     }
 
     /// The earliest event that waits.
@@ -85,8 +87,10 @@ impl Collector {
         let is_next = |(place, _): &(u64, Note)| *place == self.next_note;
         let mut rings = self.sources.iter_mut().map(|source| &mut source.notes);
         let ring = rings.find(|ring| ring.peek().is_ok_and(is_next))?;
+        let (_, note) = ring.pop().ok()?;
         self.next_note += 1;
-        ring.pop().ok().map(|(_, note)| note)
+        self.arrivals += u64::from(matches!(note.what, Noted::Arrival { .. }));
+        Some(note)
     }
 
     /// The most that waits of any one kind: events, frames or notes.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use switch_config::{MAX_PORTS, PortId};
 
 /// Where in the switch a frame is captured.
@@ -70,10 +70,10 @@ pub struct Interest {
     pub snap_len: AtomicUsize,
     /// The ports whose arrivals are traced.
     pub trace: PerPort<AtomicBool>,
-    /// How many more frames to trace. Workers count it down.
-    pub trace_budget: AtomicU32,
     /// How many frames have been traced.
     pub traced: AtomicU64,
+    /// Workers trace frames until `traced` has reached this.
+    pub trace_until: AtomicU64,
     /// The place of the next trace note in the order that all workers share.
     pub next_note: AtomicU64,
 }
@@ -85,12 +85,14 @@ impl Interest {
     }
 
     /// Writes only what has changed, so that the workers' cached copies stay valid.
-    pub fn publish(&self, wanted: &Wanted) {
+    /// `collected` is how many traced frames the watchers know of.
+    pub fn publish(&self, wanted: &Wanted, collected: u64) {
         if wanted.snap_len > 0 && self.snap_len.load(Relaxed) != wanted.snap_len {
             self.snap_len.store(wanted.snap_len, Relaxed);
         }
-        if self.trace_budget.load(Relaxed) != wanted.trace_budget {
-            self.trace_budget.store(wanted.trace_budget, Relaxed);
+        let trace_until = collected + u64::from(wanted.trace_budget);
+        if self.trace_until.load(Relaxed) != trace_until {
+            self.trace_until.store(trace_until, Relaxed);
         }
         let drops = &wanted.capture[Point::Dropped as usize];
         set(&self.any_drops, !drops.is_empty());

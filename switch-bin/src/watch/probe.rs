@@ -110,11 +110,17 @@ impl Probe {
 
     #[cold]
     fn claim_trace<F: Frame>(&mut self, port: PortId, frame: &F, now: Nanos) -> Option<TraceId> {
-        let budget = &self.interest.trace_budget;
-        budget
-            .fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1))
+        // The collector counts traced frames by their arrivals, so none of those may be missed.
+        if self.notes.is_full() {
+            return None;
+        }
+        let until = self.interest.trace_until.load(Relaxed);
+        let next = |traced| (traced < until).then_some(traced + 1);
+        let serial = self
+            .interest
+            .traced
+            .fetch_update(Relaxed, Relaxed, next)
             .ok()?;
-        let serial = self.interest.traced.fetch_add(1, Relaxed);
         let id = TraceId::MIN.saturating_add((serial % u64::from(u16::MAX)) as u16);
         self.note(Note::arrival(id, now, port, frame));
         Some(id)

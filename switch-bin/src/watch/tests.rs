@@ -99,6 +99,8 @@ fn workers_share_a_traces_budget_and_their_notes_keep_their_order() {
     let one = second.start_trace(PORT, frame, Nanos(9)).unwrap();
     first.trace(one, Nanos(5), Step::Consumed);
     let two = first.start_trace(PORT, frame, Nanos(6)).unwrap();
+    // The watcher has seen neither yet, and still asks for two.
+    collector.want(&wanted);
     assert_eq!(second.start_trace(PORT, frame, Nanos(9)), None);
 
     let notes: Vec<_> = std::iter::from_fn(|| collector.next_note())

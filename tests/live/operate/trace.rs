@@ -1,7 +1,7 @@
 //! `trace`, live and in `replay`.
 
 use super::{Pair, SMALL_QUEUE, frame, watch, write_pcap};
-use crate::lab::{PROGRAM, lab};
+use crate::lab::{PROGRAM, lab, port};
 use nix::sys::signal::Signal;
 use serde_json::Value;
 
@@ -91,4 +91,24 @@ fn replay_traces_its_first_packets_and_every_copy_of_them() {
             "{text}"
         );
     }
+}
+
+#[test]
+fn the_longest_trace_is_whole_on_a_port_that_never_rests() {
+    let lab = lab!();
+    write_pcap(
+        &lab.path("loop.pcap"),
+        &(1..=64).map(frame).collect::<Vec<_>>(),
+    );
+    let source = port("a", "net_pcap0,rx_pcap=loop.pcap,infinite_rx=1");
+    let switch = lab.switch(&(source + &port("b", "net_null0,no-rx=1")));
+
+    let output = switch.command(&["trace", "10000"]).output().unwrap();
+
+    let journeys = String::from_utf8(output.stdout).unwrap();
+    assert_eq!(
+        String::from_utf8_lossy(&output.stderr),
+        "Tracing; Ctrl-C stops.\n"
+    );
+    assert_eq!(journeys.matches("send     on b").count(), 10_000);
 }
