@@ -68,8 +68,12 @@ impl Devices {
     }
 
     pub fn frame(&self, bytes: Vec<u8>) -> Counted {
+        self.snapped(bytes, 0)
+    }
+
+    pub fn snapped(&self, bytes: Vec<u8>, wire_len: usize) -> Counted {
         Counted {
-            frame: HeapFrame::new(bytes),
+            frame: HeapFrame::snapped(bytes, wire_len),
             _alive: self.alive.clone(),
         }
     }
@@ -83,10 +87,7 @@ impl Host for Devices {
     type Frame = Counted;
 
     fn alloc(&mut self, stored: usize, wire_len: usize) -> Option<Counted> {
-        (!self.out_of_memory).then(|| Counted {
-            frame: HeapFrame::snapped(vec![0xee; stored], wire_len),
-            _alive: self.alive.clone(),
-        })
+        (!self.out_of_memory).then(|| self.snapped(vec![0xee; stored], wire_len))
     }
 
     fn transmit(&mut self, port: PortId, frames: &mut Vec<Counted>, now: Nanos) -> Refused {
