@@ -162,3 +162,19 @@ fn a_queue_without_ageing_does_not_wait_for_a_link_that_is_down() {
         (6, 0)
     );
 }
+
+#[test]
+fn each_queue_has_its_own_lifetime() {
+    let settings = "[profiles.default];aging = { base = '1ms' };[profiles.long];aging = { base = '2ms' };\
+        [profiles.longer];aging = { base = '3ms' };[[classes]];id = 1;dscp = [1];profile = 'long'";
+    let mut bench = Bench::new(settings, &["", "", "profiles = { 1 = 'longer' }"]);
+    (1..3).for_each(|port| bench.hold(port));
+    bench.stream(&[udp(0, 1), udp(0, 1).dscp(1), udp(0, 2).dscp(1)], 0, 1);
+    for left in [[0, 1, 1], [0, 0, 1], [0, 0, 0]] {
+        bench.wait(MS);
+        assert_eq!(
+            [(1, 0), (1, 1), (2, 1)].map(|(port, class)| bench.queue(port, class).depth_packets),
+            left
+        );
+    }
+}
