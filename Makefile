@@ -4,7 +4,7 @@ export PATH := $(PATH):$(HOME)/.cargo/bin:/usr/sbin:/sbin
 
 VENV := target/venv
 sources = $(shell find . \( -name target -o -name .git \) -prune -o -type f \( $(1) \) -print)
-SHELL_SCRIPTS = .ci/run $(call sources,-name '*.sh')
+SHELL_SCRIPTS = .ci/run packaging/post* packaging/prerm $(call sources,-name '*.sh')
 PYTHON = $(call sources,-name '*.py')
 TYPED_PYTHON = $(call sources,-name '*.py' ! -path '*/tests/*' ! -name 'test_*')
 
@@ -27,7 +27,7 @@ lint: test-packages $(VENV)/ready
 
 .PHONY: test-packages
 test-packages:
-	@scripts/setup.sh build test
+	@scripts/setup.sh build test compose
 
 $(VENV)/ready: scripts/lint-requirements.txt | test-packages
 	python3 -m venv $(VENV)
@@ -40,3 +40,23 @@ bench: build
 	@scripts/setup.sh bench
 	$(if $(ARGS),,cargo bench --locked --package switch-core --bench engine)
 	PYTHONPATH=benches unshare --net --mount $$([ "$$(id -u)" = 0 ] || echo --map-root-user) python3 -m peers $(ARGS)
+
+.PHONY: demo
+demo: build
+	@scripts/setup.sh demo
+	@scripts/lab/isolated.sh python3 scripts/lab/demo.py target/release/cellswitch target/demo $(ARGS)
+
+.PHONY: rfc2544
+rfc2544: build
+	@scripts/setup.sh demo
+	@scripts/lab/isolated.sh python3 scripts/lab/rfc2544.py target/release/cellswitch target/rfc2544 $(ARGS)
+
+.PHONY: deb
+deb: build
+	@rm -f target/cellswitch_*.deb
+	@packaging/deb.sh target/release/cellswitch target
+
+.PHONY: compose-lab
+compose-lab: deb
+	@scripts/setup.sh compose
+	@docker/lab/run.sh target/cellswitch_*.deb $(ARGS)
