@@ -1,7 +1,7 @@
 //! Whole files, in the forms that editors leave them in.
 
 use crate::{VERSION_1, every_key};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use switch_config::{Bytes, Config, Document, Nanos};
 
 fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
@@ -19,13 +19,19 @@ fn a_file_of_version_1_loads_without_warnings() {
 #[test]
 fn every_shipped_configuration_loads_without_warnings() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../configs");
-    let paths = folder
-        .read_dir()
-        .unwrap()
-        .map(|entry| entry.unwrap().path());
-    let paths: Vec<_> = paths
-        .filter(|path| path.extension().is_some_and(|it| it == "toml"))
-        .collect();
+    let entries = |folder: &Path| {
+        folder
+            .read_dir()
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+    };
+    // Scenarios are a format of their own.
+    let holds_switches = |path: &PathBuf| path.is_dir() && !path.ends_with("scenarios");
+    let nested = entries(&folder)
+        .filter(holds_switches)
+        .flat_map(|inner| entries(&inner));
+    let is_toml = |path: &PathBuf| path.extension().is_some_and(|it| it == "toml");
+    let paths: Vec<_> = entries(&folder).chain(nested).filter(is_toml).collect();
     assert!(!paths.is_empty());
     for path in paths {
         let loaded = Config::decode(&path.to_string_lossy(), &std::fs::read(&path).unwrap());

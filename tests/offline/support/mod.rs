@@ -155,12 +155,8 @@ impl Ran {
 /// Says that the present test is skipped. Unlike `eprintln!`, this shows for a test that passes.
 pub fn say_skipped(why: &str) {
     let test = std::thread::current();
-    writeln!(
-        std::io::stderr(),
-        "skipped {}: {why}",
-        test.name().unwrap_or("a test")
-    )
-    .unwrap();
+    let line = format!("skipped {}: {why}\n", test.name().unwrap_or("a test"));
+    std::io::stderr().write_all(line.as_bytes()).unwrap();
 }
 
 /// Whether tshark is installed. Where `CI` is set, it must be.
