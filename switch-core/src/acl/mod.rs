@@ -122,8 +122,8 @@ fn fields(version: Version, frame: &[u8], meta: &Meta) -> Option<Fields> {
     });
     Some(Fields {
         port: meta.ingress,
-        src: header.source,
-        dst: header.destination,
+        src: (version == Version::V6, header.source),
+        dst: (version == Version::V6, header.destination),
         dscp: meta.tos.dscp(),
         protocol: transport.map(|transport| transport.protocol),
         ports,

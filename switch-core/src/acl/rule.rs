@@ -9,8 +9,8 @@ use switch_config::{AclAction, AclRule, Dscp, PortId};
 #[derive(Clone, Copy, Debug)]
 pub struct Fields {
     pub port: PortId,
-    pub src: IpAddr,
-    pub dst: IpAddr,
+    pub src: Address,
+    pub dst: Address,
     pub dscp: Dscp,
     /// `None` if the extension headers run past the end of the packet.
     pub protocol: Option<u8>,
@@ -75,8 +75,8 @@ impl Rule {
         };
         self.protocol.is_none_or(protocol)
             && self.ingress.holds(packet.port)
-            && self.dst.holds(address(packet.dst))
-            && self.src.holds(address(packet.src))
+            && self.dst.holds(packet.dst)
+            && self.src.holds(packet.src)
             && self.dscp.holds(packet.dscp)
             && ports()
     }
@@ -85,7 +85,6 @@ impl Rule {
 /// Whether it is IPv6, and its bits: cheaper to compare than an [`IpAddr`].
 type Address = (bool, u128);
 
-#[inline]
 fn address(address: IpAddr) -> Address {
     match address {
         IpAddr::V4(address) => (false, address.to_bits().into()),

@@ -1,9 +1,15 @@
 //! A worker's memory of the paths to recent destinations.
 
 use super::fib::Group;
+use crate::random::absorb;
 
-/// Two entries each. 1,024 destinations then overflow about one set in 450.
-const SET_BITS: u32 = 12;
+/// The destinations that are remembered. One more empties the cache.
+const CAPACITY: usize = 4096;
+/// So many that the first one tried is nearly always the right one.
+const SLOTS: usize = 4 * CAPACITY;
+/// The most slots that are tried, whatever addresses a sender picks.
+const PROBES: usize = 8;
+const VACANT: u16 = u16::MAX;
 
 /// The neighbours that packets to one destination go to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,52 +20,82 @@ pub enum Paths {
     Several { group: Group, live: u64 },
 }
 
-/// Keyed by an address as a number.
+/// Keyed by an address as a number. The entries lie close together behind a sparse table of small
+/// slots, so that a thousand flows touch few cache lines and pages.
 pub struct Cache<K> {
-    sets: Box<[Set<K>; 1 << SET_BITS]>,
-    empty: bool,
+    /// Places in `entries`.
+    slots: Box<[u16; SLOTS]>,
+    entries: Vec<(K, Paths)>,
 }
 
-/// The newer entry comes first.
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct Set<K> {
-    keys: [K; 2],
-    paths: [Option<Paths>; 2],
-}
-
-impl<K: Copy + Default + Eq + Into<u128>> Cache<K> {
+impl<K: Copy + Eq + Into<u128>> Cache<K> {
     pub fn new() -> Self {
-        let sets = vec![Set::default(); 1 << SET_BITS].into_boxed_slice();
         Self {
-            sets: sets.try_into().unwrap_or_else(|_| unreachable!()),
-            empty: true,
+            slots: Box::new([VACANT; SLOTS]),
+            entries: Vec::with_capacity(CAPACITY),
         }
     }
 
-    #[inline]
-    pub fn get(&self, key: K) -> Option<Paths> {
-        let set = &self.sets[place(key.into())];
-        let way = usize::from(set.keys[0] != key);
-        set.paths[way].filter(|_| set.keys[way] == key)
+    #[inline(always)]
+    pub fn get(&self, key: K) -> Option<&Paths> {
+        for slot in slots_of(key.into()) {
+            let (found, paths) = self.entries.get(usize::from(self.slots[slot]))?;
+            if *found == key {
+                return Some(paths);
+            }
+        }
+        None
     }
 
+    /// Adds a key that is not there, unless all of its slots are taken.
     pub fn insert(&mut self, key: K, paths: Paths) {
-        let set = &mut self.sets[place(key.into())];
-        set.keys = [key, set.keys[0]];
-        set.paths = [Some(paths), set.paths[0]];
-        self.empty = false;
+        if self.entries.len() == CAPACITY {
+            self.clear();
+        }
+        if let Some(slot) = slots_of(key.into()).find(|&slot| self.slots[slot] == VACANT) {
+            self.slots[slot] = self.entries.len() as u16;
+            self.entries.push((key, paths));
+        }
     }
 
     pub fn clear(&mut self) {
-        if !std::mem::replace(&mut self.empty, true) {
-            self.sets.fill(Set::default());
+        if !self.entries.is_empty() {
+            self.entries.clear();
+            self.slots.fill(VACANT);
         }
     }
 }
 
-#[inline]
-fn place(key: u128) -> usize {
-    let folded = (key as u64) ^ ((key >> 64) as u64).rotate_left(29);
-    (folded.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - SET_BITS)) as usize
+#[inline(always)]
+fn slots_of(key: u128) -> impl Iterator<Item = usize> {
+    let home = absorb(absorb(0, (key >> 64) as u64), key as u64) as usize;
+    (0..PROBES).map(move |probe| home.wrapping_add(probe) % SLOTS)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn regular_addresses_are_all_kept_and_a_scan_never_gives_anothers_paths() {
+        for shift in [0, 8, 16, 64, 72, 80] {
+            let mut cache = Cache::new();
+            let key = |number: u32| 0x2001_0db8 << 96 | u128::from(number) << shift;
+            (0..1024).for_each(|number| cache.insert(key(number), Paths::One(number)));
+            assert!(
+                (0..1024).all(|number| cache.get(key(number)).is_some()),
+                "{shift}"
+            );
+
+            (1024..20_000).for_each(|number| cache.insert(key(number), Paths::One(number)));
+            assert!(cache.entries.len() <= CAPACITY);
+            for number in 0..20_000 {
+                assert!(
+                    cache
+                        .get(key(number))
+                        .is_none_or(|it| *it == Paths::One(number))
+                );
+            }
+        }
+    }
 }

@@ -73,8 +73,8 @@ impl<F: Frame> Router<F> {
         let frame = frame.bytes();
         let header = Header::read(version, &frame[meta.l3()..]);
         let header = header.ok_or(Stop::Drop(DropReason::BadIpHeader))?;
-        let exit = self.resolver.exit(header.destination, frame, meta, cx);
-        match (exit, Scope::of(header.source)) {
+        let exit = self.resolver.exit(&header, frame, meta, cx);
+        match (exit, header.source_scope()) {
             (Ok(_), Scope::Global) if header.hop_limit > 1 => exit,
             (Err(Stop::Local | Stop::Drop(DropReason::Martian)), _) => exit,
             (_, Scope::Martian) => Err(Stop::Drop(DropReason::Martian)),

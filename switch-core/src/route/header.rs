@@ -1,14 +1,17 @@
 //! What a router reads and changes in an IP header.
 
+use super::Scope;
 use crate::packet::Meta;
 use crate::wire::ip::{self, V4_HEADER, V6_HEADER, Version};
-use crate::wire::{be16, checksum};
+use crate::wire::{array, be16, checksum};
 use std::net::IpAddr;
 
+/// Addresses are numbers here, since an [`IpAddr`] is unaligned and does not stay in registers.
 #[derive(Clone, Copy)]
 pub struct Header {
-    pub source: IpAddr,
-    pub destination: IpAddr,
+    pub version: Version,
+    pub source: u128,
+    pub destination: u128,
     pub hop_limit: u8,
 }
 
@@ -16,26 +19,32 @@ impl Header {
     /// Reads the fixed header that `packet` starts with.
     #[inline(always)]
     pub fn read(version: Version, packet: &[u8]) -> Option<Self> {
-        fn at<const N: usize>(packet: &[u8], offset: usize) -> Option<IpAddr>
-        where
-            IpAddr: From<[u8; N]>,
-        {
-            crate::wire::array(packet, offset)
-                .copied()
-                .map(IpAddr::from)
-        }
         Some(match version {
             Version::V4 => Self {
-                destination: at::<4>(packet, 16)?,
-                source: at::<4>(packet, 12)?,
+                version,
+                destination: u32::from_be_bytes(*array(packet, 16)?).into(),
+                source: u32::from_be_bytes(*array(packet, 12)?).into(),
                 hop_limit: packet[8],
             },
             Version::V6 => Self {
-                destination: at::<16>(packet, 24)?,
-                source: at::<16>(packet, 8)?,
+                version,
+                destination: u128::from_be_bytes(*array(packet, 24)?),
+                source: u128::from_be_bytes(*array(packet, 8)?),
                 hop_limit: packet[7],
             },
         })
+    }
+
+    #[inline(always)]
+    pub fn source_scope(&self) -> Scope {
+        Scope::of_bits(self.version, self.source)
+    }
+
+    pub fn destination_address(&self) -> IpAddr {
+        match self.version {
+            Version::V4 => (self.destination as u32).to_be_bytes().into(),
+            Version::V6 => self.destination.to_be_bytes().into(),
+        }
     }
 }
 

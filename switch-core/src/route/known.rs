@@ -1,7 +1,7 @@
 //! Routes, in place, the packets of a burst whose way out is already known. Anything unusual is
 //! left untouched for `receive` and `forward`, which have every rule.
 
-use super::header;
+use super::header::{self, Header};
 use super::receive::has_inner_tags;
 use super::{Router, Scope};
 use crate::Frame;
@@ -11,7 +11,6 @@ use crate::plan::Plan;
 use crate::wire::array;
 use crate::wire::ethernet::ADDRESSES;
 use crate::wire::ip::{self, V4_HEADER, V6_HEADER, Version};
-use std::net::IpAddr;
 
 /// Whether an IP frame has no VLAN tag and no IPv4 options, which `FOR_ROUTER` promises.
 pub fn has_usual_header(frame: &[u8], meta: &Meta) -> bool {
@@ -21,24 +20,17 @@ pub fn has_usual_header(frame: &[u8], meta: &Meta) -> bool {
             || ip::header_len(Version::V4, &frame[meta.l3()..]) == V4_HEADER)
 }
 
-/// The destination of a packet that passes every check of its header.
+/// The header of a packet, if it passes every check.
 #[inline(always)]
-fn destination(version: Version, packet: &[u8]) -> Option<IpAddr> {
+fn checked(version: Version, packet: &[u8]) -> Option<Header> {
     let (header, whole) = match version {
         Version::V4 => {
             let fixed = array::<V4_HEADER>(packet, 0)?;
-            (
-                header::Header::read(version, fixed)?,
-                header::holds_together(fixed),
-            )
+            (Header::read(version, fixed)?, header::holds_together(fixed))
         }
-        Version::V6 => (
-            header::Header::read(version, array::<V6_HEADER>(packet, 0)?)?,
-            true,
-        ),
+        Version::V6 => (Header::read(version, array::<V6_HEADER>(packet, 0)?)?, true),
     };
-    (whole && header.hop_limit > 1 && Scope::of(header.source) == Scope::Global)
-        .then_some(header.destination)
+    (whole && header.hop_limit > 1 && header.source_scope() == Scope::Global).then_some(header)
 }
 
 impl<F: Frame> Router<F> {
@@ -82,8 +74,8 @@ impl<F: Frame> Router<F> {
         plan: &Plan,
     ) -> Option<()> {
         let (l3, bytes) = (meta.l3(), frame.bytes_mut());
-        let destination = destination(version, bytes.get(l3..)?)?;
-        let exit = self.resolver.known_exit(destination, bytes, meta, plan)?;
+        let header = checked(version, bytes.get(l3..)?)?;
+        let exit = self.resolver.known_exit(&header, bytes, meta, plan)?;
         let port = plan.routing.direct_port(exit.interface)?;
         if usize::from(meta.len) > l3 + usize::from(exit.mtu) {
             return None;

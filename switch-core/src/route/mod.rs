@@ -1,8 +1,9 @@
 //! IPv4 and IPv6 routing, as a worker does it.
 //!
 //! A frame for one of the switch's MAC addresses goes through `receive`, `forward` (with `resolve`
-//! for the lookup) and `transmit`, unless its way is `known`. One for the switch itself ends in `local`. The control side
-//! builds the `fib`; the slow path adds the neighbours and publishes both as a `snapshot`.
+//! for the lookup) and `transmit`, unless its way is `known`. One for the switch itself ends in
+//! `local`. The control side builds the `fib`; the slow path adds the neighbours and publishes both
+//! as a `snapshot`.
 
 mod cache;
 mod fib;

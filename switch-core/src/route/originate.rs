@@ -56,10 +56,7 @@ impl<F: Frame> Router<F> {
             && let Some(header) = Header::read(version, &bytes[HEADER..])
         {
             class = cx.plan.classifier.class(&meta, None);
-            let routed = self
-                .resolver
-                .exit(header.destination, bytes, &meta, cx)
-                .ok();
+            let routed = self.resolver.exit(&header, bytes, &meta, cx).ok();
             exit = routed
                 .filter(|it| bytes.len() - HEADER <= it.mtu.into())
                 .unwrap_or(exit);

@@ -2,6 +2,7 @@
 
 use super::cache::{Cache, Paths};
 use super::fib::{Group, Target};
+use super::header::Header;
 use super::snapshot::{Adjacency, Exit};
 use super::waiting::{BUCKETS, bucket};
 use super::{Reach, Scope, Snapshot};
@@ -10,6 +11,7 @@ use crate::ingress::hash;
 use crate::packet::Meta;
 use crate::plan::Plan;
 use crate::slowpath::{Lane, Line, Request};
+use crate::wire::ip::Version;
 use crate::{DropReason, Host};
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -79,20 +81,20 @@ impl Resolver {
         self.v6.clear();
     }
 
-    /// The way out for a frame's IP packet, which is for `destination`.
+    /// The way out for a frame's IP packet, which starts with `header`.
     #[inline(always)]
     pub fn exit<H: Host>(
         &mut self,
-        destination: IpAddr,
+        header: &Header,
         frame: &[u8],
         meta: &Meta,
         cx: &mut Context<H>,
     ) -> Result<Exit, Stop> {
-        let paths = match self.cached(destination) {
-            Some(paths) => paths,
-            None => self.search(destination, meta, cx)?,
+        let paths = match self.cached(header) {
+            Some(&paths) => paths,
+            None => self.search(header.destination_address(), meta, cx)?,
         };
-        let adjacency = self.choose(paths, frame, meta, cx.plan);
+        let adjacency = self.choose(&paths, frame, meta, cx.plan);
         match adjacency.status.reach {
             Reach::At(_) => Ok(adjacency.exit),
             Reach::Unknown => Err(Stop::Unknown(adjacency.hop)),
@@ -104,26 +106,26 @@ impl Resolver {
     #[inline(always)]
     pub fn known_exit(
         &self,
-        destination: IpAddr,
+        header: &Header,
         frame: &[u8],
         meta: &Meta,
         plan: &Plan,
     ) -> Option<&Exit> {
-        let adjacency = self.choose(self.cached(destination)?, frame, meta, plan);
+        let adjacency = self.choose(self.cached(header)?, frame, meta, plan);
         matches!(adjacency.status.reach, Reach::At(_)).then_some(&adjacency.exit)
     }
 
     #[inline(always)]
-    fn cached(&self, destination: IpAddr) -> Option<Paths> {
-        match destination {
-            IpAddr::V4(address) => self.v4.get(address.to_bits()),
-            IpAddr::V6(address) => self.v6.get(address.to_bits()),
+    fn cached(&self, header: &Header) -> Option<&Paths> {
+        match header.version {
+            Version::V4 => self.v4.get(header.destination as u32),
+            Version::V6 => self.v6.get(header.destination),
         }
     }
 
     #[inline(always)]
-    fn choose(&self, paths: Paths, frame: &[u8], meta: &Meta, plan: &Plan) -> &Adjacency {
-        self.snapshot.adjacency(match paths {
+    fn choose(&self, paths: &Paths, frame: &[u8], meta: &Meta, plan: &Plan) -> &Adjacency {
+        self.snapshot.adjacency(match *paths {
             Paths::One(place) => place,
             Paths::Several { group, live } => {
                 let members = self.snapshot.fib.members_of(group);

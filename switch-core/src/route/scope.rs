@@ -1,5 +1,6 @@
 //! How far an address may travel (RFC 1812 section 5.3.7, RFC 3927, RFC 4291).
 
+use crate::wire::ip::Version;
 use std::net::IpAddr;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,17 +14,25 @@ pub enum Scope {
 }
 
 impl Scope {
-    #[inline]
     pub fn of(address: IpAddr) -> Self {
         match address {
-            IpAddr::V4(address) => match address.octets() {
+            IpAddr::V4(address) => Self::of_bits(Version::V4, address.to_bits().into()),
+            IpAddr::V6(address) => Self::of_bits(Version::V6, address.to_bits()),
+        }
+    }
+
+    #[inline(always)]
+    pub fn of_bits(version: Version, bits: u128) -> Self {
+        match version {
+            Version::V4 => match (bits as u32).to_be_bytes() {
                 [0 | 127 | 224..=239, ..] | [255, 255, 255, 255] => Self::Martian,
                 [169, 254, ..] => Self::Link,
                 _ => Self::Global,
             },
-            IpAddr::V6(address) => match address.segments() {
-                [0xff00..=0xffff, ..] | [0, 0, 0, 0, 0, 0 | 0xffff, _, _] => Self::Martian,
-                [0xfe80..=0xfebf, ..] => Self::Link,
+            Version::V6 => match (bits >> 112) as u16 {
+                0xff00.. => Self::Martian,
+                0xfe80..=0xfebf => Self::Link,
+                0 if matches!(bits >> 32, 0 | 0xffff) => Self::Martian,
                 _ => Self::Global,
             },
         }
