@@ -32,7 +32,7 @@ fn spreader(kind: Kind, paths: u8) -> Bench {
 
 /// Flows that differ as little as real ones do: in the source port, and among a few destinations.
 fn flow(number: u16) -> Udp {
-    routed(0, far(number % 50, number % 4 == 0)).ports(32768 + number, 5000)
+    routed(0, far(number % 50, number.is_multiple_of(4))).ports(32768 + number, 5000)
 }
 
 fn paths_of(bench: &mut Bench, flows: u16) -> Vec<u8> {
