@@ -56,6 +56,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .allowlist_recursively(false)
         .generate_comments(false)
         .derive_default(true)
+        .no_default("cs_mbuf")
         .generate()?
         .write_to_file(PathBuf::from(std::env::var("OUT_DIR")?).join("bindings.rs"))?;
     Ok(())

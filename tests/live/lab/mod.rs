@@ -154,12 +154,8 @@ pub fn skip(why: &str) {
     assert!(std::env::var_os("CI").is_none(), "cannot run: {why}");
     // Unlike `eprintln!`, this is shown for a test that passes.
     let test = std::thread::current();
-    writeln!(
-        std::io::stderr(),
-        "skipped {}: {why}",
-        test.name().unwrap_or("a test")
-    )
-    .unwrap();
+    let name = test.name().unwrap_or("a test");
+    let _ = writeln!(std::io::stderr(), "skipped {name}: {why}");
 }
 
 pub fn is_root() -> bool {
