@@ -68,6 +68,11 @@ local function main()
     for port in pairs(load.to) do
         pktgen.start(port)
     end
+    for port in pairs(load.to) do
+        while pktgen.isSending(port)[port] == "y" do
+            pktgen.delay(100)
+        end
+    end
     -- Pktgen reads its counters once a second. They stand still when the switch has emptied.
     local before
     local now = counts()

@@ -75,7 +75,9 @@ def add_host(name: str, address: str) -> None:
 
 
 def configuration(profile: str) -> str:
-    text = f'[buffer]\nsize = "{BUFFER_KB}KB"\n\n[profiles.default]\nalpha = 1\n{profile}\n'
+    # The switch shares its CPU with the hosts, so its shapers may have more time to make up.
+    text = '[dataplane]\ncatch_up = "10ms"\n\n'
+    text += f'[buffer]\nsize = "{BUFFER_KB}KB"\n\n[profiles.default]\nalpha = 1\n{profile}\n'
     for pair in range(PAIRS):
         for name, speed in (f"sender{pair}", ""), (f"receiver{pair}", f'speed = "{SPEED_MBPS}Mbps"\n'):
             text += f'\n[[ports]]\nname = "{name}"\ndevice = "af_packet:{name}"\n{speed}'
