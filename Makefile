@@ -15,7 +15,8 @@ build:
 
 .PHONY: test
 test: lint
-	cargo test --workspace --locked
+	cargo test --locked
+	RUSTFLAGS="--cfg loom" cargo test --locked --package switch-core --lib --target-dir target/loom loom
 
 .PHONY: lint
 lint: test-packages $(VENV)/ready
@@ -60,3 +61,13 @@ deb: build
 compose-lab: deb
 	@scripts/setup.sh compose
 	@docker/lab/run.sh target/cellswitch_*.deb $(ARGS)
+
+.PHONY: soak
+soak: test-packages
+	CI=true CELLSWITCH_SOAK_SECONDS=600 cargo test --release --locked --test live soak -- --nocapture
+
+# Ten minutes for each target, unless FUZZ_SECONDS says otherwise.
+.PHONY: fuzz
+fuzz:
+	@scripts/setup.sh build
+	scripts/fuzz.sh frames config control

@@ -170,8 +170,9 @@ struct Rig {
     switch: Switch,
     worker: Worker<Buffer>,
     stock: Stock,
-    /// By port: the contents of one or more bursts, and the burst that is about to arrive.
-    traffic: Vec<(Vec<[u8; LEN]>, Vec<Buffer>)>,
+    /// By port: the contents of one or more bursts.
+    traffic: Vec<Vec<[u8; LEN]>>,
+    burst: Vec<Buffer>,
     now: Nanos,
     /// Nanoseconds a packet in `receive` and in `poll`, for each round.
     samples: Vec<[f64; 2]>,
@@ -182,13 +183,8 @@ impl Rig {
         let (switch, mut workers) =
             Switch::new(Arc::new(case.config()), 1, vec![0; case.ports], Clock::Real);
         let flows = case.routes.map_or(BURST, |_| routes::FLOWS_A_PORT);
-        let burst = |port| {
-            (
-                (0..flows).map(|index| case.frame(port, index)).collect(),
-                Vec::new(),
-            )
-        };
-        let traffic = (0..case.ports).map(burst).collect();
+        let contents = |port| (0..flows).map(|index| case.frame(port, index)).collect();
+        let traffic = (0..case.ports).map(contents).collect();
         let (worker, stock) = (workers.remove(0), Stock(Vec::new()));
         let mut rig = Self {
             case,
@@ -196,6 +192,7 @@ impl Rig {
             worker,
             stock,
             traffic,
+            burst: Vec::new(),
             now: Nanos::ZERO,
             samples: Vec::new(),
         };
@@ -213,25 +210,34 @@ impl Rig {
         rig
     }
 
-    /// One burst into every port, and then a poll. Making the frames is not timed.
+    /// One round of a worker's loop: a burst from every port, with polls where it makes them.
+    /// Making the frames is not timed.
     fn step(&mut self, time: u64) -> [Duration; 2] {
         self.now = self.now + Nanos(time);
-        for (contents, burst) in &mut self.traffic {
-            let start = (self.now.0 / BURST_TIME) as usize * BURST % contents.len();
-            burst.extend(contents[start..][..BURST].iter().filter_map(|bytes| {
-                let mut frame = self.stock.alloc(LEN, LEN)?;
-                frame.bytes_mut().copy_from_slice(bytes);
-                Some(frame)
-            }));
+        let mut spent = [Duration::ZERO; 2];
+        for (port, contents) in self.traffic.iter().enumerate() {
+            let first = (self.now.0 / BURST_TIME) as usize * BURST % contents.len();
+            self.burst
+                .extend(contents[first..][..BURST].iter().filter_map(|bytes| {
+                    let mut frame = self.stock.alloc(LEN, LEN)?;
+                    frame.bytes_mut().copy_from_slice(bytes);
+                    Some(frame)
+                }));
+            let start = Instant::now();
+            self.worker.receive(
+                PortId(port as u8),
+                &mut self.burst,
+                self.now,
+                &mut self.stock,
+            );
+            let received = Instant::now();
+            spent[0] += received - start;
+            if self.worker.is_ripe() || port + 1 == self.traffic.len() {
+                self.worker.poll(self.now, &mut self.stock);
+                spent[1] += received.elapsed();
+            }
         }
-        let start = Instant::now();
-        for (port, (_, burst)) in self.traffic.iter_mut().enumerate() {
-            self.worker
-                .receive(PortId(port as u8), burst, self.now, &mut self.stock);
-        }
-        let received = Instant::now();
-        self.worker.poll(self.now, &mut self.stock);
-        [received - start, received.elapsed()]
+        spent
     }
 
     fn round(&mut self) {

@@ -126,6 +126,13 @@ impl<F: Frame> Worker<F> {
         worked
     }
 
+    /// Whether a whole burst waits for some port. Until then, more frames can be received before
+    /// the next [`Worker::poll`], which makes for longer bursts on each port.
+    #[inline]
+    pub fn is_ripe(&self) -> bool {
+        self.stages.egress.ripe
+    }
+
     /// When [`Worker::poll`] next has something to do, unless frames or changes come first.
     #[inline]
     pub fn next_deadline(&self) -> Option<Nanos> {

@@ -13,6 +13,7 @@ mod pfc;
 mod router;
 mod scripts;
 mod signals;
+mod soak;
 mod startup;
 mod tap;
 mod tcp;

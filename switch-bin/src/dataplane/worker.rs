@@ -33,7 +33,8 @@ impl Worker {
         self.poll(now);
         while !crew.is_stopping() {
             let start = now;
-            let worked = self.receive_bursts(&mut now, &mut burst, &mut work) || self.poll(now);
+            let received = self.receive_bursts(&mut now, &mut burst, &mut work);
+            let worked = self.poll(now) || received;
             self.count_losses(desk);
             desk.end_round();
             self.clock.advance(&mut now);
@@ -55,8 +56,8 @@ impl Worker {
         desk.go_off_duty();
     }
 
-    /// Visits each queue once, and returns whether any had frames. Transmitting after each burst
-    /// keeps a queue from forming at a port that is fast enough for its traffic.
+    /// Visits each queue once, and returns whether any had frames. Transmitting as soon as a
+    /// port has a whole burst keeps a queue from forming where the port is fast enough.
     #[inline]
     fn receive_bursts(&mut self, now: &mut Nanos, burst: &mut Vec<Mbuf>, work: &mut Work) -> bool {
         let bursts = work.bursts;
@@ -73,7 +74,9 @@ impl Worker {
                 self.host.probe.received(port, burst, *now);
                 engine.receive(port, burst, *now, &mut self.host);
                 self.clock.advance(now);
-                self.poll(*now);
+                if engine.is_ripe() {
+                    self.poll(*now);
+                }
             }
         }
         work.bursts != bursts

@@ -5,7 +5,7 @@ use super::run::Run;
 use crate::context::{Context, Place};
 use crate::packet::{Flags, Meta, Packet, QueueId};
 use crate::wire::ip;
-use crate::{DropReason, Frame, Host, Step, Verdict};
+use crate::{BURST, DropReason, Frame, Host, Step, Verdict};
 use std::vec::Drain;
 use switch_config::{Bytes, DynamicEcn, Policy};
 
@@ -50,6 +50,9 @@ impl<F: Frame> Egress<F> {
                 self.admit_each(run.queue, &mut packets, run.count - done, cx);
             }
             self.grown(run.queue, cx);
+            let fresh = &mut self.ports[run.queue.port().index()].fresh;
+            *fresh = fresh.saturating_add(run.count as u32);
+            self.ripe |= *fresh >= BURST as u32;
         }
         self.note_peak(cx);
         self.publish_use(cx);
@@ -156,7 +159,7 @@ impl<F: Frame> Egress<F> {
         let queue = &mut self.queues[id.index()];
         let is_header = meta.flags.contains(Flags::TRIMMED);
         let mut wred_marks = false;
-        if let Some(wred) = &plan.wred
+        if let Some(wred) = plan.wred()
             && !is_header
             && queue
                 .wred

@@ -1,7 +1,7 @@
 //! Sets the traffic manager up for a plan: at the start, and again whenever the plan changes.
 //! Queued frames stay where they are.
 
-use super::{Agenda, Egress, Port, Queue, abm, outbox, pfc, preempt, shaper, trim};
+use super::{Agenda, Egress, Port, Queue, Tournament, abm, outbox, pfc, preempt, shaper, trim};
 use crate::buffer::{Account, Store};
 use crate::context::Context;
 use crate::packet::QueueId;
@@ -18,6 +18,7 @@ impl<F: Frame> Egress<F> {
         let queue_ids = plan.port_ids().flat_map(QueueId::all_of);
         let idle_port = |_| Port {
             backlog: Default::default(),
+            fresh: 0,
             scheduler: Default::default(),
             shaper: shaper::Shaper::default(),
             timer: Nanos::MAX,
@@ -39,10 +40,8 @@ impl<F: Frame> Egress<F> {
             account,
             used: Bytes::ZERO,
             measured_at: (Bytes::ZERO, Bytes::ZERO),
-            agenda: Agenda {
-                due: vec![Nanos::MAX; ports].into(),
-                earliest: Nanos::MAX,
-            },
+            agenda: Agenda(Tournament::new(ports)),
+            ripe: false,
             reviewed: (Nanos::ZERO, Bytes::ZERO),
             review_due: Nanos::MAX,
             review_interval: super::review_interval(plan.clock),

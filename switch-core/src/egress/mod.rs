@@ -17,6 +17,7 @@ mod queue;
 mod run;
 pub mod schedule;
 mod shaper;
+mod tournament;
 mod transmit;
 mod trim;
 mod wred;
@@ -31,6 +32,7 @@ use crate::{Frame, Host};
 use queue::Queue;
 use schedule::{Classes, Scheduler};
 use switch_config::{Bytes, Nanos, Policy, PortId};
+use tournament::Tournament;
 
 /// How often, at most, queues that are not moving are compared with limits that are.
 fn review_interval(clock: Clock) -> Nanos {
@@ -45,6 +47,8 @@ fn review_interval(clock: Clock) -> Nanos {
 struct Port<F> {
     /// The classes whose queues hold frames.
     backlog: Classes,
+    /// The frames that have come for it since it was last served.
+    fresh: u32,
     scheduler: Scheduler,
     shaper: shaper::Shaper,
     /// No queue has anything to expire, change or resume before this.
@@ -55,19 +59,26 @@ struct Port<F> {
     abm: abm::DrainShares,
 }
 
-/// When each port next needs serving.
-struct Agenda {
-    due: Box<[Nanos]>,
-    /// No port is due before this.
-    earliest: Nanos,
-}
+/// When each port next needs serving. Times are kept inverted, so that the earliest is the highest.
+struct Agenda(Tournament);
 
 impl Agenda {
     #[inline]
     fn wake(&mut self, port: PortId, time: Nanos) {
-        let due = &mut self.due[port.index()];
-        *due = time.min(*due);
-        self.earliest = time.min(self.earliest);
+        self.0.raise(port.index(), !time.0);
+    }
+
+    #[inline]
+    fn earliest(&self) -> Nanos {
+        Nanos(!self.0.highest())
+    }
+
+    /// Takes off the agenda the first port from `start` on that is due.
+    #[inline]
+    fn take_due(&mut self, start: usize, now: Nanos) -> Option<PortId> {
+        let place = self.0.find(start, (!now.0).max(1))?;
+        self.0.set(place, 0);
+        Some(PortId(place as u8))
     }
 }
 
@@ -83,6 +94,8 @@ pub struct Egress<F> {
     /// The most that `used` has been, and the lease, when the whole buffer was last measured.
     measured_at: (Bytes, Bytes),
     agenda: Agenda,
+    /// Whether a whole burst has come for some port since the last poll.
+    pub ripe: bool,
     /// When the queues were last compared with their limits, and the free count then.
     reviewed: (Nanos, Bytes),
     /// When that is next due.
@@ -97,7 +110,7 @@ pub struct Egress<F> {
 impl<F: Frame> Egress<F> {
     #[inline]
     pub fn deadline(&self) -> Nanos {
-        self.agenda.earliest.min(self.review_due)
+        self.agenda.earliest().min(self.review_due)
     }
 
     /// Serves every port that is due, and returns whether any frame left.
@@ -106,21 +119,15 @@ impl<F: Frame> Egress<F> {
         if cx.shared.workers() > 1 {
             self.follow_other_workers(cx);
         }
-        let mut sent = false;
-        if cx.now >= self.agenda.earliest {
-            self.agenda.earliest = Nanos::MAX;
-            for index in 0..self.owned.len() {
-                let port = self.owned[index];
-                let due = self.agenda.due[port.index()];
-                if due <= cx.now {
-                    self.agenda.due[port.index()] = Nanos::MAX;
-                    sent |= self.serve(port, cx);
-                } else {
-                    self.agenda.earliest = self.agenda.earliest.min(due);
-                }
-            }
+        let (mut sent, mut start) = (false, 0);
+        while let Some(port) = self.agenda.take_due(start, cx.now) {
+            sent |= self.serve(port, cx);
+            start = port.index() + 1;
+        }
+        if start != 0 {
             self.publish_use(cx);
         }
+        self.ripe = false;
         if cx.now >= self.review_due {
             self.review(cx);
         }

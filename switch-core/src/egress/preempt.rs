@@ -5,20 +5,17 @@
 //! frame caused, so a lone saturated queue drops at the tail, as under `dt`.
 
 use super::Egress;
+use super::tournament::Tournament;
 use crate::context::Context;
 use crate::packet::QueueId;
 use crate::plan::Plan;
 use crate::{DropReason, Frame, Host};
-use switch_config::Policy;
+use switch_config::{Bytes, Policy};
 
-const NEVER: i64 = -1;
-
-/// For each queue, the free count at or below which it may be a victim, in a tree of maxima: one
-/// comparison shows that there is none, and a logarithmic walk finds the next. An entry is set
-/// when its queue grows, and corrected when it proves too high.
 pub struct Victims {
-    /// Node `n` has the children `2n` and `2n + 1`; the second half are the leaves.
-    tree: Box<[i64]>,
+    /// For each queue, the free count below which it may be a victim. An entry is set when its
+    /// queue grows, and corrected when it proves too high.
+    triggers: Tournament,
     /// Where the search for the next victim starts.
     turn: usize,
     grew_last: QueueId,
@@ -27,65 +24,48 @@ pub struct Victims {
 impl Victims {
     pub fn new(queues: usize) -> Self {
         Self {
-            tree: vec![NEVER; 2 * queues.next_power_of_two()].into(),
+            triggers: Tournament::new(queues),
             turn: 0,
             grew_last: QueueId::default(),
         }
     }
 
-    fn set(&mut self, id: QueueId, trigger: i64) {
-        let mut node = self.tree.len() / 2 + id.index();
-        let mut highest = trigger;
-        while node != 0 && std::mem::replace(&mut self.tree[node], highest) != highest {
-            highest = highest.max(self.tree[node ^ 1]);
-            node /= 2;
-        }
-    }
-
     /// The next queue in turn that `free` may have made a victim.
     #[inline]
-    fn next(&mut self, free: i64) -> Option<QueueId> {
-        if self.tree[1] < free {
-            return None;
-        }
-        let leaves = self.tree.len() / 2;
-        let mut node = leaves + self.turn;
-        while self.tree[node] < free {
-            // The largest subtree that starts just after this one; past the end, the whole tree.
-            node += 1;
-            node >>= node.trailing_zeros();
-        }
-        while node < leaves {
-            node = 2 * node + usize::from(self.tree[2 * node] < free);
-        }
-        self.turn = (node + 1) % leaves;
-        Some(QueueId::from_index(node - leaves))
+    fn next(&mut self, free: Bytes) -> Option<QueueId> {
+        let from = |start| self.triggers.find(start, free.0 + 1);
+        let place = from(self.turn).or_else(|| from(0))?;
+        self.turn = place + 1;
+        Some(QueueId::from_index(place))
     }
 }
 
 impl<F: Frame> Egress<F> {
-    /// The free count at or below which a queue is a victim.
-    fn trigger(&self, id: QueueId, plan: &Plan) -> i64 {
+    /// The free count below which a queue is a victim.
+    fn trigger(&self, id: QueueId, plan: &Plan) -> Bytes {
         let queue = plan.queue(id);
         let full_frame = plan.cell.charge(plan.port(id.port()).largest_frame());
         let rest = self.queues[id.index()].depth - full_frame;
         if plan.policy != Policy::Preemptive || queue.lossless || rest <= queue.limit.base {
-            NEVER
+            Bytes::ZERO
         } else if rest >= queue.limit.max {
-            i64::MAX
+            Bytes::MAX
         } else {
             // `rest >= base + alpha * (free + forgiven)`, solved for `free`.
             let forgiven = if id == self.victims.grew_last {
-                full_frame.0 as i64
+                full_frame
             } else {
-                0
+                Bytes::ZERO
             };
-            ((rest - queue.limit.base).0 as f64 / queue.limit.alpha.get()) as i64 - forgiven
+            Bytes(((rest - queue.limit.base).0 as f64 / queue.limit.alpha.get()) as u64) + Bytes(1)
+                - forgiven
         }
     }
 
     pub(super) fn note_victim(&mut self, id: QueueId, plan: &Plan) {
-        self.victims.set(id, self.trigger(id, plan));
+        self.victims
+            .triggers
+            .set(id.index(), self.trigger(id, plan).0);
     }
 
     /// Follows the admission of a frame to `id`.
@@ -100,8 +80,8 @@ impl<F: Frame> Egress<F> {
     #[inline(never)]
     pub(super) fn preempt<H: Host<Frame = F>>(&mut self, cx: &mut Context<H>) -> bool {
         let mut evicted = false;
-        while let Some(id) = self.victims.next(self.account.free().0 as i64) {
-            if self.trigger(id, cx.plan) >= self.account.free().0 as i64 {
+        while let Some(id) = self.victims.next(self.account.free()) {
+            if self.trigger(id, cx.plan) > self.account.free() {
                 self.drop_head(id, DropReason::Preempted, cx);
                 evicted = true;
             }

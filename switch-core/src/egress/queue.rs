@@ -46,7 +46,7 @@ impl Queue {
     #[inline]
     pub fn advance(&mut self, plan: &QueuePlan, now: Nanos) {
         self.meter.advance(now, self.depth);
-        if let Some(wred) = &plan.wred {
+        if let Some(wred) = plan.wred() {
             self.wred.advance(wred, now, self.depth);
         }
     }

@@ -59,8 +59,7 @@ impl<F: Frame> Egress<F> {
             || !cx.plan.port(id.port()).up
             || depth > plan.plain_depth
             || plan
-                .wred
-                .as_ref()
+                .wred()
                 .is_some_and(|wred| !queue.wred.is_calm(wred, depth))
         {
             return 0;

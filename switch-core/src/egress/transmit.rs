@@ -48,6 +48,7 @@ impl<F: Frame> Egress<F> {
     #[inline(never)]
     pub(super) fn serve<H: Host<Frame = F>>(&mut self, id: PortId, cx: &mut Context<H>) -> bool {
         let plan = cx.plan.port(id);
+        self.ports[id.index()].fresh = 0;
         if cx.now >= self.ports[id.index()].timer {
             self.run_timers(id, cx);
         }

@@ -18,12 +18,13 @@ pub struct QueuePlan {
     /// Up to this depth, admission depends on nothing but the limit, dynamic ECN and WRED.
     pub plain_depth: Bytes,
     has_ecn: bool,
+    has_wred: bool,
     pub trim: bool,
     pub lossless: bool,
     pub aging: AgingRule,
     /// The class's `rate`.
     pub pace: Option<Pace>,
-    pub wred: Option<Wred>,
+    wred: Option<Wred>,
 }
 
 impl QueuePlan {
@@ -50,6 +51,7 @@ impl QueuePlan {
                 offset: Bytes::ZERO,
                 floor: Bytes::ZERO,
             }),
+            has_wred: profile.wred.is_some(),
             has_ecn: profile.dynamic_ecn.is_some(),
             plain_depth: if plain {
                 notify.map_or(Bytes::MAX, |notify| notify.above)
@@ -67,6 +69,12 @@ impl QueuePlan {
     #[inline]
     pub fn dynamic_ecn(&self) -> Option<&DynamicEcn> {
         self.has_ecn.then_some(&self.ecn)
+    }
+
+    /// Asks the flag first, which spares a queue without WRED a cache line.
+    #[inline]
+    pub fn wred(&self) -> Option<&Wred> {
+        self.has_wred.then_some(&self.wred)?.as_ref()
     }
 
     /// What a queue takes from the pool to grow from `shallow` to `deep`: the part that its
