@@ -35,12 +35,10 @@ class Watched(Cellswitch):
 class Overloaded(Cellswitch):
     """The ports loop as fast as they are read, so each is shaped to half of what it is offered."""
 
-    def rates(self, seconds: float) -> tuple[float, float]:
-        for _ in range(2):
-            offered = super().rates(0.1)[0] / 2
-            for port in ("p0", "p1"):
-                self.ask(command="set", key=f"ports.{port}.speed", value=f"{offered / 2 * 84 * 8:.0f}bps")
-        return super().rates(seconds)
+    def prepare(self) -> None:
+        offered = self.rates(0.1)[0] / 2
+        for port in ("p0", "p1"):
+            self.ask(command="set", key=f"ports.{port}.speed", value=f"{offered / 2 * 84 * 8:.0f}bps")
 
 
 def cellswitch(

@@ -74,6 +74,10 @@ class Program(ABC):
         finally:
             self.pause()
 
+    def prepare(self) -> None:
+        """Gets back up to speed before a turn."""
+        time.sleep(0.05)
+
     @abstractmethod
     def packets(self) -> tuple[int, int]:
         """How many it has received and sent."""

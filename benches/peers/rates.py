@@ -1,32 +1,26 @@
 """Forwarding rates. All programs are started once; then each in turn runs alone for a moment."""
 
 import statistics
-import sys
-import time
 from contextlib import ExitStack
 
 from .cases import CASES, Case
 from .programs import Cellswitch, Program
 
-WARM_UP = 0.05
 TURN = 0.2
 # Counters are read while packets move, so they may differ by a few bursts.
 LOSS_ALLOWED = 0.002
 
 
 def take_turn(case: Case, program: Program) -> float:
-    """Packets received a second. A program that does not forward them all has no rate."""
+    """Packets received a second. It is 0, and left out, if the share that was sent is wrong."""
     with program.running():
-        time.sleep(WARM_UP)
+        program.prepare()
         received, sent = program.rates(TURN)
-    low, high = (0.25, 0.75) if case.key == "overload" else (1 - LOSS_ALLOWED, 1 + LOSS_ALLOWED)
+    low, high = (0.35, 0.65) if case.key == "overload" else (1 - LOSS_ALLOWED, 1 + LOSS_ALLOWED)
     if case.key == "crossed":
         # Each worker reads as fast as it can, so a ring may overflow: only what is sent counts.
         return sent
-    if not received or not low <= sent / received <= high:
-        print(f"{case.key}: received {received:.0f} and sent {sent:.0f} a second", file=sys.stderr)
-        return 0
-    return received
+    return received if low * received <= sent <= high * received else 0
 
 
 def evidence(case: Case, switch: Cellswitch) -> str:
@@ -64,10 +58,10 @@ def measure(keys: list[str], rounds: int) -> dict[str, float]:
             programs[-1][1].pause()
         turns = [[take_turn(*each) for each in programs] for _ in range(rounds)]
         notes = [evidence(case, it) if isinstance(it, Cellswitch) else "" for case, it in programs]
-    samples = dict(zip((case.key for case in cases), zip(*turns, strict=True), strict=True))
+    samples = {case.key: [turn[index] for turn in turns if turn[index]] for index, case in enumerate(cases)}
+    if failed := [key for key, rates in samples.items() if len(rates) < max(2, rounds / 2)]:
+        raise SystemExit(f"most turns of these did not forward as they should: {failed}")
     medians = {key: statistics.median(rates) for key, rates in samples.items()}
-    if not all(medians.values()):
-        raise SystemExit(f"these did not forward: {[key for key in medians if not medians[key]]}")
     print(f"{'':9}{f'Mpps, median of {rounds} turns':40}{'median':>7}{'middle half':>14}")
     for case, note in zip(cases, notes, strict=True):
         low, _, high = statistics.quantiles(samples[case.key])

@@ -244,6 +244,9 @@ impl<F: Frame> Stages<F> {
                     .iter()
                     .for_each(|packet| packet.frame.prefetch());
                 self.egress.enqueue(&mut self.staged, cx);
+                if self.egress.ripe {
+                    self.egress.poll(cx);
+                }
                 self.follow_offshoots(router, cx);
             }
         }

@@ -103,10 +103,12 @@ impl Frame for Mbuf {
     fn prefetch(&self) {
         #[cfg(target_arch = "x86_64")]
         for distance in [0, 64, dpdk_sys::CS_MBUF_DATA_DISTANCE as usize] {
-            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-            let line = self.0.as_ptr().cast::<i8>().wrapping_add(distance);
-            // SAFETY: every x86-64 has the instruction, and it cannot fault.
-            unsafe { _mm_prefetch::<_MM_HINT_T0>(line) };
+            let line = self.0.as_ptr().cast::<u8>().wrapping_add(distance);
+            // SAFETY: every x86-64 that DPDK runs on has the instruction or ignores it, and it
+            // cannot fault. It asks for the line to write, since the buffer will be used again.
+            unsafe {
+                std::arch::asm!("prefetchw [{}]", in(reg) line, options(nostack, preserves_flags, readonly))
+            };
         }
     }
 }

@@ -11,6 +11,10 @@ use crate::stats::PortState;
 use crate::{BURST, DropReason, Frame, Host};
 use switch_config::{Nanos, Policy, PortId};
 
+/// More than can come for a port between two polls, so that a port which is fast enough for its
+/// traffic is never held back by the loop that serves it.
+const BURSTS_A_SERVICE: usize = 4;
+
 impl<F> Port<F> {
     /// Brings the shaper and the measure of unused bandwidth up to `now`.
     #[inline]
@@ -61,14 +65,22 @@ impl<F: Frame> Egress<F> {
         }
         let outbox = &mut self.ports[id.index()].outbox;
         let mut sent = plan.state == PortState::Up && outbox.offer(id, cx);
-        if self.ports[id.index()].outbox.is_empty() {
+        for _ in 0..BURSTS_A_SERVICE {
+            if !self.ports[id.index()].outbox.is_empty() {
+                break;
+            }
             if self.ports[id.index()].pfc.has_news() {
                 self.send_pause(id, cx);
             }
             if plan.state == PortState::Up {
                 self.fill_outbox(id, cx);
             }
-            sent |= self.ports[id.index()].outbox.offer(id, cx);
+            let outbox = &mut self.ports[id.index()].outbox;
+            let more = outbox.frames.len() == BURST;
+            sent |= outbox.offer(id, cx);
+            if !more || self.ports[id.index()].backlog.is_empty() {
+                break;
+            }
         }
         self.book_next(id, cx);
         sent

@@ -160,3 +160,13 @@ fn a_two_thread_incast_neither_overcommits_nor_reorders_and_shares_follow_the_fo
         }
     }
 }
+
+#[test]
+fn frames_from_another_worker_build_no_queue_on_a_port_that_is_fast_enough() {
+    let mut crew = Crew::new("", &["", ""]);
+    for _ in 0..10 {
+        (0..3).for_each(|_| crew.receive(&udp(0, 1).sized(60), BURST));
+        crew.step(US);
+        assert_eq!(crew.switch.stats().totals.queued, 0);
+    }
+}
