@@ -35,10 +35,17 @@ class Watched(Cellswitch):
 class Overloaded(Cellswitch):
     """The ports loop as fast as they are read, so each is shaped to half of what it is offered."""
 
-    def prepare(self) -> None:
-        offered = self.rates(0.1)[0] / 2
+    speed = 1e9
+
+    def shape(self, speed: float) -> None:
+        self.speed = speed
         for port in ("p0", "p1"):
-            self.ask(command="set", key=f"ports.{port}.speed", value=f"{offered / 2 * 84 * 8:.0f}bps")
+            self.ask(command="set", key=f"ports.{port}.speed", value=f"{speed:.0f}bps")
+
+    def prepare(self) -> None:
+        """Sending costs more than dropping, so the speed moves only halfway each time."""
+        for _ in range(3):
+            self.shape((self.speed + self.rates(0.05)[0] / 4 * 84 * 8) / 2)
 
 
 def cellswitch(
@@ -91,6 +98,7 @@ CASES = (
     Case("base", "cellswitch, traffic manager on", cellswitch(), (("ovs", 1.7), ("mac", None))),
     beside_base("csig", "CSIG tag scrubbed and updated", cellswitch(Traffic(tag=WIDE_CSIG_TAG)), 0.85),
     beside_base("overload", "2:1 overload", cellswitch(kind=Overloaded), 0.7),
+    beside_base("shallow", "2:1 overload, 1 MB buffer", cellswitch(PLAIN, lambda: '[buffer]\nsize = "1MB"\n', kind=Overloaded)),
     beside_base("watched", "show all, 10 times a second", cellswitch(kind=Watched), 0.98),
     beside_base("unused", "other mechanisms set up, unused", cellswitch(PLAIN, lambda: configs.UNUSED_MECHANISMS)),
     beside_base("wred", "WRED too", cellswitch(PLAIN, lambda: configs.WRED)),

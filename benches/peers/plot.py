@@ -15,10 +15,10 @@ def write(path: Path, medians: dict[str, float]) -> None:
     scale = BARS / max(medians[case.key] for case in cases)
     width, height = LABELS + BARS + 60, ROW * (len(cases) + 1) + 16
     lines = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-        'font-family="sans-serif" font-size="13">',
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}">',
+        '<style>text { font: 13px sans-serif }</style>',
         '<rect width="100%" height="100%" fill="white"/>',
-        f'<text x="{LABELS}" y="20" font-weight="bold">Million 60-byte packets a second, one core</text>',
+        f'<text x="{LABELS}" y="20">Million 60-byte packets a second, one core</text>',
     ]
     for row, case in enumerate(cases, start=1):
         top, length = ROW * row + 8, medians[case.key] * scale

@@ -37,12 +37,11 @@ class Program(ABC):
     def spawn(self, *command: str) -> None:
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(
-                command,
+                ["taskset", "--cpu-list", ",".join(map(str, CPUS)), *command],
                 env=self.environment,
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
-                preexec_fn=lambda: os.sched_setaffinity(0, CPUS),
             )
         self.cleanup.callback(self.process.wait)
         self.cleanup.callback(self.process.kill)
@@ -134,11 +133,10 @@ class Testpmd(Program):
         lcores = ",".join(f"{n}@{cpu}" for n, cpu in enumerate([CPUS[0], *CPUS[-cores:]]))
         self.ports = len(devices)
         self.spawn(
-            *"stdbuf -oL dpdk-testpmd".split(),
-            *f"{EAL} --lcores={lcores}".split(),
+            *f"stdbuf -oL dpdk-testpmd {EAL} --lcores={lcores}".split(),
             *(f"--vdev={device}" for device in devices),
             *f"-- --forward-mode={mode} --nb-cores={cores} --total-num-mbufs=16384".split(),
-            *"--no-flush-rx --no-mlockall --disable-link-check".split(),
+            *("--no-flush-rx", "--no-mlockall", "--disable-link-check"),
         )
         self.telemetry = self.connect("dpdk/rte/dpdk_telemetry.v2", socket.SOCK_SEQPACKET)
         self.telemetry.recv(1 << 16)

@@ -3,7 +3,7 @@
 import statistics
 from contextlib import ExitStack
 
-from .cases import CASES, Case
+from .cases import CASES, Case, Overloaded
 from .programs import Cellswitch, Program
 
 TURN = 0.2
@@ -16,7 +16,7 @@ def take_turn(case: Case, program: Program) -> float:
     with program.running():
         program.prepare()
         received, sent = program.rates(TURN)
-    low, high = (0.35, 0.65) if case.key == "overload" else (1 - LOSS_ALLOWED, 1 + LOSS_ALLOWED)
+    low, high = (0.35, 0.65) if isinstance(program, Overloaded) else (1 - LOSS_ALLOWED, 1 + LOSS_ALLOWED)
     if case.key == "crossed":
         # Each worker reads as fast as it can, so a ring may overflow: only what is sent counts.
         return sent
@@ -33,7 +33,7 @@ def evidence(case: Case, switch: Cellswitch) -> str:
         raise SystemExit(f"only {port['signals']['updated']} of {sent} tags were updated")
     if port["flooded"] > 0.001 * sent:
         raise SystemExit(f"{case.key}: {port['flooded']} frames were flooded")
-    if case.key == "overload":
+    if isinstance(switch, Overloaded):
         return (
             f"{totals['dropped'] / totals['received']:.0%} dropped, "
             f"{queue['marked']['dynamic'] / sent:.0%} of the rest marked, "

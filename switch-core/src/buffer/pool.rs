@@ -47,9 +47,10 @@ impl Pool {
 
 /// One worker's share of the pool.
 pub struct Account {
-    /// Leased and not spent. Negative while new reservations wait for bytes that are in use.
+    /// Leased and not spent.
     credit: i64,
-    /// The pool's count when it was last read.
+    /// The pool's count when it was last read. It is negative while new reservations wait for
+    /// bytes that are in use, and then not even a reservation can be drawn on.
     unleased: i64,
     leased: i64,
     pool: Pool,
@@ -78,7 +79,7 @@ impl Account {
     #[inline]
     pub fn take(&mut self, bytes: Bytes) -> bool {
         let bytes = bytes.0 as i64;
-        let exist = self.credit >= bytes || self.lease(bytes - self.credit);
+        let exist = self.credit + self.unleased.min(0) >= bytes || self.lease(bytes - self.credit);
         if exist {
             self.credit -= bytes;
         }
@@ -90,38 +91,41 @@ impl Account {
         self.credit += bytes.0 as i64;
     }
 
-    /// Spends `bytes` whether or not they exist. Nothing can be taken until the debt is paid.
-    pub fn reserve(&mut self, bytes: Bytes) {
-        if !self.take(bytes) {
-            self.credit -= bytes.0 as i64;
-        }
+    /// Makes `bytes` all that this worker has spent, whether or not they exist, and keeps no lease.
+    pub fn reset(&mut self, bytes: Bytes) {
+        self.credit = self.leased - bytes.0 as i64;
+        self.hand_back(self.credit);
     }
 
     /// Once a burst: hands back what is spare, and reads what the others have left.
     #[inline]
     pub fn settle(&mut self) {
-        if self.credit > 2 * self.pool.lease {
-            let spare = self.credit - self.pool.lease;
-            self.credit -= spare;
-            self.leased -= spare;
-            self.pool.free.fetch_add(spare, Relaxed);
-        }
         self.unleased = self.pool.free.load(Relaxed);
+        if self.unleased < 0 && self.credit != 0 {
+            self.hand_back(self.credit);
+        } else if self.credit > 2 * self.pool.lease {
+            self.hand_back(self.credit - self.pool.lease);
+        }
+    }
+
+    fn hand_back(&mut self, bytes: i64) {
+        self.credit -= bytes;
+        self.leased -= bytes;
+        self.unleased = self.pool.free.fetch_add(bytes, Relaxed) + bytes;
     }
 
     /// Takes `needed` from the pool, and as much of a new lease as there is.
     #[cold]
     fn lease(&mut self, needed: i64) -> bool {
-        let wanted = needed + self.pool.lease;
-        let take = |free: i64| (free >= needed).then(|| free - wanted.min(free));
-        let (before, taken) = match self.pool.free.fetch_update(Relaxed, Relaxed, take) {
-            Ok(before) => (before, wanted.min(before)),
-            Err(before) => (before, 0),
-        };
+        let wanted = needed.max(0) + self.pool.lease;
+        let take = |free: i64| (free >= needed.max(0)).then(|| free - wanted.min(free));
+        let result = self.pool.free.fetch_update(Relaxed, Relaxed, take);
+        let (before, taken) =
+            result.map_or_else(|before| (before, 0), |before| (before, wanted.min(before)));
         self.unleased = before - taken;
         self.credit += taken;
         self.leased += taken;
-        taken != 0
+        result.is_ok()
     }
 }
 

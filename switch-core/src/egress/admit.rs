@@ -92,6 +92,9 @@ impl<F: Frame> Egress<F> {
     ) -> Result<(), Refusal<F>> {
         let plan = cx.plan.queue(id);
         let size = cx.plan.cell.charge(packet.meta.len);
+        if cx.plan.policy == Policy::Preemptive {
+            self.make_room(id, size, cx);
+        }
         let found = self.queues[id.index()].depth;
         let limit = self.limit(id, cx);
         let verdict = self.judge(id, &packet.meta, size, limit, cx);
@@ -130,7 +133,8 @@ impl<F: Frame> Egress<F> {
         );
         if cx.plan.policy == Policy::Preemptive {
             self.note_peak(cx);
-            self.make_way(id, cx);
+            self.note_victim(id, cx.plan);
+            self.preempt(cx);
         }
         Ok(())
     }

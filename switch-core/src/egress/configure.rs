@@ -89,10 +89,7 @@ impl<F: Frame> Egress<F> {
         for index in 0..self.owned.len() {
             self.share_out(self.owned[index], plan, shared);
         }
-        let (owed, spent) = (self.owed(plan), self.account.spent());
-        self.account.give(spent - owed);
-        self.account.reserve(owed - spent);
-        self.account.settle();
+        self.account.reset(self.owed(plan));
     }
 
     /// What this worker's queues hold of the pool or set aside under `plan`.

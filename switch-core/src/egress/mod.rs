@@ -211,8 +211,9 @@ impl<F: Frame> Egress<F> {
             let port = &self.ports[id.index()];
             let ages = |class| plan.queue(QueueId::new(id, class)).aging.is_on();
             let sends = plan.port(id).state == PortState::Up;
-            (port.pfc.has_news() && port.outbox.is_empty())
-                || (sends && !(port.backlog.is_empty() && port.outbox.is_empty()))
+            port.pfc.has_news()
+                || !port.outbox.is_empty()
+                || (sends && !port.backlog.is_empty())
                 || port.backlog.into_iter().any(ages)
         })
     }

@@ -68,12 +68,30 @@ impl<F: Frame> Egress<F> {
             .set(id.index(), self.trigger(id, plan).0);
     }
 
-    /// Follows the admission of a frame to `id`.
-    pub(super) fn make_way<H: Host<Frame = F>>(&mut self, id: QueueId, cx: &mut Context<H>) {
+    /// Comes before a frame of `size` is judged for `id`. A large alpha or many queues can leave
+    /// less than a frame free with nobody over the limit; then the queue that is furthest along
+    /// gives way, if this one would still be behind it.
+    pub(super) fn make_room<H: Host<Frame = F>>(
+        &mut self,
+        id: QueueId,
+        size: Bytes,
+        cx: &mut Context<H>,
+    ) {
         let before = std::mem::replace(&mut self.victims.grew_last, id);
         self.note_victim(before, cx.plan);
-        self.note_victim(id, cx.plan);
-        self.preempt(cx);
+        let (plan, found) = (cx.plan.queue(id), self.queues[id.index()].depth);
+        let own = (found + size - plan.limit.base).0 as f64 / plan.limit.alpha.get();
+        while found < plan.limit.max && self.account.free() < plan.unreserved(found, found + size) {
+            let highest = self.victims.triggers.highest();
+            let Some(place) = self.victims.triggers.find(0, highest.max(own as u64 + 2)) else {
+                return;
+            };
+            let victim = QueueId::from_index(place);
+            if self.trigger(victim, cx.plan).0 >= highest {
+                self.drop_head(victim, DropReason::Preempted, cx);
+            }
+            self.note_victim(victim, cx.plan);
+        }
     }
 
     /// Evicts until no queue is a victim, and returns whether there was one.

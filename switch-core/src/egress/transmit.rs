@@ -15,6 +15,9 @@ use switch_config::{Nanos, Policy, PortId};
 /// traffic is never held back by the loop that serves it.
 const BURSTS_A_SERVICE: usize = 4;
 
+/// How soon to try again when there was no frame to read a queued one into.
+const MEMORY_RETRY: Nanos = Nanos(10_000);
+
 impl<F> Port<F> {
     /// Brings the shaper and the measure of unused bandwidth up to `now`.
     #[inline]
@@ -63,8 +66,8 @@ impl<F: Frame> Egress<F> {
                 self.queues[queue.index()].shaper.refill(pace, cx.now);
             }
         }
-        let outbox = &mut self.ports[id.index()].outbox;
-        let mut sent = plan.state == PortState::Up && outbox.offer(id, cx);
+        let mut sent = self.ports[id.index()].outbox.offer(id, cx);
+        let mut starved = false;
         for _ in 0..BURSTS_A_SERVICE {
             if !self.ports[id.index()].outbox.is_empty() {
                 break;
@@ -72,9 +75,7 @@ impl<F: Frame> Egress<F> {
             if self.ports[id.index()].pfc.has_news() {
                 self.send_pause(id, cx);
             }
-            if plan.state == PortState::Up {
-                self.fill_outbox(id, cx);
-            }
+            starved = plan.state == PortState::Up && !self.fill_outbox(id, cx);
             let outbox = &mut self.ports[id.index()].outbox;
             let more = outbox.frames.len() == BURST;
             sent |= outbox.offer(id, cx);
@@ -82,7 +83,7 @@ impl<F: Frame> Egress<F> {
                 break;
             }
         }
-        self.book_next(id, cx);
+        self.book_next(id, starved, cx);
         sent
     }
 
@@ -124,8 +125,9 @@ impl<F: Frame> Egress<F> {
         ready
     }
 
+    /// Returns false if it stopped for want of a frame to copy one out of cell memory into.
     #[inline(always)]
-    fn fill_outbox<H: Host<Frame = F>>(&mut self, id: PortId, cx: &mut Context<H>) {
+    fn fill_outbox<H: Host<Frame = F>>(&mut self, id: PortId, cx: &mut Context<H>) -> bool {
         let plan = cx.plan.port(id);
         loop {
             let ready = self.ready(id, plan);
@@ -134,10 +136,10 @@ impl<F: Frame> Egress<F> {
                 .budget(plan)
                 .filter(|_| port.outbox.frames.len() < BURST)
             else {
-                return;
+                return true;
             };
             let Some(grant) = port.scheduler.pick(ready, &plan.discipline) else {
-                return;
+                return true;
             };
             let queue = QueueId::new(id, grant.class);
             let capped = plan.discipline.capped.contains(grant.class);
@@ -151,8 +153,7 @@ impl<F: Frame> Egress<F> {
                     .min(self.queues[queue.index()].shaper.budget().unwrap_or(0));
             }
             let Some(Departed { sent, cells }) = self.dequeue(queue, allowance, cx) else {
-                self.drop_head(queue, DropReason::NoMemory, cx);
-                continue;
+                return false;
             };
             let port = &mut self.ports[id.index()];
             port.spend(plan, sent.wire);
@@ -170,7 +171,7 @@ impl<F: Frame> Egress<F> {
     /// Books the port for when it can next send or has a timer, and tells the shapers whether
     /// anything waits for them until then.
     #[inline(always)]
-    fn book_next<H: Host<Frame = F>>(&mut self, id: PortId, cx: &Context<H>) {
+    fn book_next<H: Host<Frame = F>>(&mut self, id: PortId, starved: bool, cx: &Context<H>) {
         let (plan, port) = (cx.plan.port(id), &mut self.ports[id.index()]);
         let sends = plan.state == PortState::Up && port.outbox.is_empty();
         let wanting = if sends {
@@ -197,10 +198,10 @@ impl<F: Frame> Egress<F> {
             _ => cx.now,
         };
         port.shaper.waiting = sends && frame_ready <= wire_free;
-        let next = match (port.outbox.is_empty(), plan.state) {
-            (true, _) => frame_ready.max(wire_free),
-            (false, PortState::Up) => port.outbox.retry_at(cx.now),
-            (false, _) => Nanos::MAX,
+        let next = match port.outbox.is_empty() {
+            true if starved => cx.now + MEMORY_RETRY,
+            true => frame_ready.max(wire_free),
+            false => port.outbox.retry_at(cx.now),
         };
         self.agenda.wake(id, next.min(port.timer));
     }

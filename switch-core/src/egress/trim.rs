@@ -8,7 +8,7 @@ use crate::context::{Context, Offshoots, Place};
 use crate::packet::{Flags, Meta, Packet, QueueId};
 use crate::wire::ethernet::{HEADER, Mac};
 use crate::wire::ip::{self, Version};
-use crate::wire::transport::Transport;
+use crate::wire::transport::{Transport, UDP_HEADER};
 use crate::{DropReason, Frame, Host, Step, signal};
 use switch_config::{Bytes, CLASSES, Dscp, Overflow, Trimming};
 
@@ -19,7 +19,9 @@ fn cuttable<H: Host>(
     cx: &Context<H>,
 ) -> Option<Version> {
     let version = meta.ip()?;
-    let header_end = meta.l3() + ip::header_len(version, &frame.bytes()[meta.l3()..]);
+    let transport = Transport::find(version, &frame.bytes()[meta.l3()..])?;
+    // As much of any transport's header as an ICMP error quotes, which covers its ports.
+    let header_end = meta.l3() + transport.offset + UDP_HEADER;
     let exempt =
         meta.flags.intersects(Flags::NO_TRIM | Flags::OURS) || cx.plan.is_trimmed(meta.tos.dscp());
     (!exempt && header_end as u64 <= size.0).then_some(version)

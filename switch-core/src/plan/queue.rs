@@ -6,7 +6,7 @@ use crate::egress::aging::AgingRule;
 use crate::packet::QueueId;
 use crate::sizing::LimitRule;
 use crate::wire::ethernet::wire_bytes;
-use switch_config::{Bytes, Config, DynamicEcn, Nanos, Policy, Wred};
+use switch_config::{Bytes, Config, DynamicEcn, Nanos, Policy, Rate, Wred};
 
 #[derive(Clone, Copy)]
 #[repr(C)] // What every burst reads comes first.
@@ -40,7 +40,7 @@ impl QueuePlan {
         let pace = class.rate.map(|rate| {
             let pace = Pace::new(rate, config, clock);
             Pace {
-                waiting: pace.waiting + longest_turn_wait(config, id),
+                waiting: pace.waiting + saving_time(config, id, rate),
                 ..pace
             }
         });
@@ -85,24 +85,25 @@ impl QueuePlan {
     }
 }
 
-/// How long the other classes can keep this one from the wire in one round. A capped class may
-/// save up that much, or it would fall short of its rate.
-fn longest_turn_wait(config: &Config, id: QueueId) -> Nanos {
+/// How much time a capped class may save up while others have the wire: what one turn of its own
+/// takes at its rate, or it would lose the rest of each turn; and the others' turns at the port's
+/// speed, or it would fall short of its rate.
+fn saving_time(config: &Config, id: QueueId, rate: Rate) -> Nanos {
     let port = &config.ports[id.port().index()];
     let Some(speed) = port.speed else {
         return Nanos::ZERO;
     };
+    let frames = |count: u32| Bytes(wire_bytes(largest_frame(port.mtu)) * u64::from(count));
     let own = &config.classes[id.class().index()];
+    if own.strict {
+        return rate.time_for(frames(1));
+    }
     let weights = config
         .classes
         .iter()
         .filter(|class| !class.strict)
         .map(|class| class.weight);
-    let frames = if own.strict {
-        1
-    } else {
-        1 + weights.sum::<u32>() - own.weight
-    };
-    let bits = 8 * wire_bytes(largest_frame(port.mtu)) * u64::from(frames);
-    Nanos((bits * 1_000_000_000).div_ceil(speed.0))
+    // The smallest frames take 1.4 times their length on the wire.
+    rate.time_for(frames(1 + own.weight * 3 / 2))
+        + speed.time_for(frames(weights.sum::<u32>() - own.weight))
 }

@@ -54,15 +54,18 @@ impl<'a> Locals<'a> {
     }
 
     fn measure(&self, metric: Metric) -> Option<u64> {
-        let available = || self.wire.available(self.speed?, self.ibcs.window);
+        if metric == Metric::DelayNs && self.ibcs.per_packet_delay {
+            return Some(self.waited.0);
+        }
+        let speed = self.speed?;
+        let available = || self.wire.available(speed, self.ibcs.window);
         let over_speed = |amount: u64, scale: u64| {
-            let value = u128::from(amount) * u128::from(scale) / u128::from(self.speed?.0);
+            let value = u128::from(amount) * u128::from(scale) / u128::from(speed.0);
             Some(u64::try_from(value).unwrap_or(u64::MAX))
         };
         match metric {
             Metric::AvailableBps => Some(available()?.0),
             Metric::AvailablePpm => over_speed(available()?.0, 1_000_000),
-            Metric::DelayNs if self.ibcs.per_packet_delay => Some(self.waited.0),
             Metric::DelayNs => Some(self.queue.mean_delay(self.waited)?.0),
             Metric::DrainNs => over_speed(self.queue.mean_depth()?.0, 8_000_000_000),
             Metric::QueueBytes => Some(self.queue.mean_depth()?.0),

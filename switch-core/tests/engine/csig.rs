@@ -118,10 +118,16 @@ fn an_external_port_strips_the_tag_and_keeps_the_vlan() {
 
 #[test]
 fn without_a_local_value_the_packet_goes_on_unchanged() {
-    for (egress, wait) in [(LOCATED, MS - 1), ("", 10 * MS)] {
+    let unknown = [(LOCATED, MS - 1), ("locator = 9", 10 * MS)];
+    for (kind, (egress, wait)) in (0..4).flat_map(|kind| unknown.map(|case| (kind, case))) {
         let mut bench = Bench::new(IBCS, &[TRANSIT, egress]);
         bench.wait(wait);
-        let frame = udp(0, 1).tag(wide_tag(0, WIDE_MAX, 0, false));
+        let frame = udp(0, 1).tag(wide_tag(
+            kind,
+            if kind < 2 { WIDE_MAX } else { 0 },
+            0,
+            false,
+        ));
         bench.send(&frame);
         assert_eq!(bench.output(1)[0].bytes, frame.build());
         assert_eq!(bench.stats().ports[1].signals.unknown, 1);

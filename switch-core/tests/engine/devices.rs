@@ -93,3 +93,13 @@ fn a_trace_tells_each_stages_verdict() {
         "{steps:?}"
     );
 }
+
+#[test]
+fn frames_in_cell_memory_wait_out_a_shortage_of_buffers() {
+    let mut bench = Bench::new("[buffer];storage = 'cells'", &["", ""]);
+    bench.devices.out_of_memory = true;
+    bench.burst(&udp(0, 1), 20);
+    bench.wait(MS);
+    bench.devices.out_of_memory = false;
+    assert_eq!(bench.output(1).len(), 20);
+}

@@ -208,3 +208,17 @@ fn a_four_to_one_incast_across_two_switches_loses_nothing_while_lossy_traffic_fl
         "the slow link must stay busy"
     );
 }
+
+#[test]
+fn a_held_port_repeats_a_pause_that_its_device_did_not_take() {
+    let mut bench = Bench::new(
+        &format!("{LOSSLESS};[profiles.capped];max = '2KiB'"),
+        &["speed = '1Gbps';profiles = { 3 = 'capped' }", GIGABIT],
+    );
+    (0..2).for_each(|port| bench.hold(port));
+    bench.devices.appetite = Appetite::Full;
+    bench.burst(&lossless(0, 1), 3);
+    bench.devices.appetite = Appetite::Takes;
+    bench.wait(10 * US);
+    assert_eq!(bench.sent(0)[0].pause(3), Some(u16::MAX));
+}

@@ -129,3 +129,23 @@ fn abm_takes_room_from_a_queue_that_a_strict_class_or_a_rate_slows() {
         );
     }
 }
+
+#[test]
+fn a_newcomer_gets_in_even_where_less_than_a_frame_is_left_free() {
+    for (size, alpha, slow) in [("256KB", 8, 32), ("100KB", 64, 1)] {
+        let settings = format!(
+            "[buffer];size = '{size}';policy = 'preemptive';[profiles.default];alpha = {alpha}"
+        );
+        let mut bench = Bench::new(&settings, &[""; 34]);
+        (1..=slow).for_each(|port| bench.hold(port));
+        bench.stream(
+            &(1..=slow)
+                .map(|port| udp(0, port).sized(1514))
+                .collect::<Vec<_>>(),
+            0,
+            80,
+        );
+        bench.burst(&udp(0, 33).sized(1514), 30);
+        assert_eq!(bench.sent(33).len(), 30);
+    }
+}

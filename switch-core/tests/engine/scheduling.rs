@@ -137,3 +137,22 @@ fn a_capped_class_saves_nothing_up_while_it_is_idle() {
         .collect();
     assert_eq!(times, [0, 10 * SLOT, 20 * SLOT]);
 }
+
+#[test]
+fn a_rate_above_a_classs_fair_share_takes_nothing_from_it() {
+    let keys = [
+        "weight = 10",
+        "weight = 10;rate = '110Mbps'",
+        "weight = 10",
+        "strict = true;rate = '700Mbps'",
+    ];
+    let mut bench = Bench::new(&classes(&keys), &["", GIGABIT]);
+    bench.hold(1);
+    for (class, count) in [(0, 500), (1, 500), (2, 500), (3, 3000)] {
+        bench.burst(&udp(0, 1).dscp(class), count);
+    }
+    let shares: [f64; 3] = bytes_by_class(&bench.output(1), 4000 * SLOT);
+    shares
+        .into_iter()
+        .for_each(|bytes| assert_near(bytes / 1024.0, 400.0, 16.0));
+}

@@ -259,3 +259,19 @@ fn mirroring_is_rate_limited_and_cannot_feed_itself() {
         (10, 6)
     );
 }
+
+#[test]
+fn a_packet_whose_ports_would_be_cut_off_is_dropped_instead() {
+    let mut bench = full(&settings("1KiB", "1MB", ""), &["", GIGABIT]);
+    for words in [8, 9] {
+        let options = [vec![17, words - 1], vec![0; 8 * usize::from(words) - 2]].concat();
+        bench.send(&Udp {
+            options: (60, options),
+            ..udp(0, 1).v6(true)
+        });
+    }
+    assert_eq!(
+        (bench.queue(1, 0).trimmed, bench.drops(1, "buffer_limit")),
+        (1, 1)
+    );
+}

@@ -170,3 +170,27 @@ fn frames_from_another_worker_build_no_queue_on_a_port_that_is_fast_enough() {
         assert_eq!(crew.switch.stats().totals.queued, 0);
     }
 }
+
+#[test]
+fn every_worker_can_use_its_reservations_when_they_take_the_whole_buffer() {
+    let settings = |reserved| {
+        format!("[buffer];size = '160KiB';[profiles.default];reserved = '{reserved}KiB'")
+    };
+    for at_start in [10, 0] {
+        let mut crew = Crew::new(&settings(at_start), &["", ""]);
+        for _ in 0..2 {
+            [udp(0, 1), udp(1, 0)]
+                .iter()
+                .for_each(|frame| crew.receive(frame, 5));
+            (0..2).for_each(|_| crew.step(US));
+            crew.switch
+                .reconfigure(config(&settings(10), &["", ""]))
+                .unwrap();
+            crew.step(US);
+        }
+        assert_eq!(
+            (crew.devices.sent[0].len(), crew.devices.sent[1].len()),
+            (10, 10)
+        );
+    }
+}
