@@ -86,14 +86,14 @@ impl Codec {
     }
 
     #[inline]
-    pub fn write(&self, packet: &Packet) -> HeaderFrame {
+    pub fn write(&self, packet: &Packet, spare: HeaderFrame) -> HeaderFrame {
         let tag_len = packet.tag.map_or(0, |tag| Tag::length(tag.compact));
         let ip = ETHERNET_LEN + tag_len;
         let stored = match packet.body {
             Body::Data(_) => ip + IP_LEN + UDP_LEN + DATA_LEN,
             _ => REPLY_LEN + tag_len,
         };
-        let mut frame = HeaderFrame::zeroed(stored, packet.len).expect("the headers fit");
+        let mut frame = spare.zeroed(stored, packet.len).expect("the headers fit");
         let ip_len = frame.wire_len() - ip;
         let bytes = frame.bytes_mut();
         bytes[0..6].copy_from_slice(&host_mac(packet.destination).0);
@@ -164,23 +164,26 @@ impl Codec {
 
 #[inline]
 fn write_ip_and_udp(bytes: &mut [u8], packet: &Packet, ip_len: u16) {
-    let bytes = &mut bytes[..IP_LEN + UDP_LEN];
-    bytes[0] = 0x45;
-    bytes[1] = packet.dscp.value() << 2 | packet.ecn as u8;
-    put(bytes, 2..4, ip_len);
-    // Don't fragment, TTL 64, UDP.
-    bytes[6..10].copy_from_slice(&[0x40, 0, 64, 17]);
-    bytes[12..16].copy_from_slice(&[198, 18, packet.source.0, 1]);
-    bytes[16..20].copy_from_slice(&[198, 18, packet.destination.0, 1]);
-    let words = (0..IP_LEN / 2).map(|word| field(bytes, 2 * word..2 * word + 2));
-    put(
-        bytes,
-        10..12,
-        0xffff - (words.sum::<u64>() - 1) % 0xffff - 1,
-    );
-    put(bytes, 20..22, UDP_PORT);
-    put(bytes, 22..24, UDP_PORT);
-    put(bytes, 24..26, ip_len - IP_LEN as u16);
+    let service = u32::from(packet.dscp.value() << 2 | packet.ecn as u8);
+    let address = |host: PortId| u32::from_be_bytes([198, 18, host.0, 1]);
+    let mut words = [
+        0x45 << 24 | service << 16 | u32::from(ip_len),
+        // Don't fragment; then TTL 64, UDP and the checksum.
+        0x4000,
+        u32::from_be_bytes([64, 17, 0, 0]),
+        address(packet.source),
+        address(packet.destination),
+        u32::from(UDP_PORT) << 16 | u32::from(UDP_PORT),
+        u32::from(ip_len - IP_LEN as u16) << 16,
+    ];
+    let sum: u64 = words[..IP_LEN / 4]
+        .iter()
+        .map(|&word| u64::from(word))
+        .sum();
+    words[2] |= ((0xffff - sum % 0xffff) % 0xffff) as u32;
+    for (place, word) in bytes[..IP_LEN + UDP_LEN].chunks_exact_mut(4).zip(words) {
+        place.copy_from_slice(&word.to_be_bytes());
+    }
 }
 
 const FLAG: u8 = 1 << 5;
@@ -260,6 +263,10 @@ mod tests {
         }
     }
 
+    fn write(packet: &Packet) -> HeaderFrame {
+        CODEC.write(packet, HeaderFrame::default())
+    }
+
     fn data(compact: bool) -> Packet {
         let body = Body::Data(Data {
             segment: 99,
@@ -280,13 +287,13 @@ mod tests {
         });
         let replies = [ack, Body::Nack, Body::Cnp].map(|body| packet(body, REPLY_LEN, None));
         for packet in replies.into_iter().chain([data(true), data(false)]) {
-            assert_eq!(CODEC.read(&CODEC.write(&packet)), Some(packet));
+            assert_eq!(CODEC.read(&write(&packet)), Some(packet));
         }
     }
 
     #[test]
     fn the_shortest_trim_keeps_the_flow_and_the_serial_number() {
-        let mut frame = CODEC.write(&data(false));
+        let mut frame = write(&data(false));
         frame.truncate(60);
         let header = CODEC.read(&frame).unwrap();
         assert_eq!(
@@ -297,7 +304,7 @@ mod tests {
 
     #[test]
     fn the_ip_header_sums_to_all_ones() {
-        let frame = CODEC.write(&data(false));
+        let frame = write(&data(false));
         let sum: u64 = frame.bytes()[22..42]
             .chunks(2)
             .map(|word| field(word, 0..2))

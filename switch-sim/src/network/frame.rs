@@ -1,26 +1,40 @@
-//! A frame that holds only its headers, so that a run allocates nothing for each packet.
+//! A frame that holds only its headers.
 
 use switch_core::Frame;
 
-/// Room for the longest headers of the models, with the tags that the switch may add.
-const CAPACITY: usize = 92;
+/// Room for the longest headers of the models, with what the switch may put in front.
+const CAPACITY: usize = 88;
 
+/// The bytes are boxed, so that queues and wires move little and stay in the cache. Hosts use each
+/// frame that arrives again, so a run allocates only as many as are in flight or lost.
 #[derive(Clone, Debug)]
 pub struct HeaderFrame {
-    bytes: [u8; CAPACITY],
+    bytes: Box<[u8; CAPACITY]>,
     stored: u16,
     wire_len: u16,
 }
 
+impl Default for HeaderFrame {
+    fn default() -> Self {
+        Self {
+            bytes: Box::new([0; CAPACITY]),
+            stored: 0,
+            wire_len: 0,
+        }
+    }
+}
+
 impl HeaderFrame {
-    /// A frame of `wire_len` bytes, of which the first `stored` are at hand and zero.
+    /// The memory that one frame takes.
+    pub const BYTES: usize = size_of::<Self>() + CAPACITY;
+
+    /// Makes this a frame of `wire_len` bytes, of which the first `stored` are at hand and zero.
     #[inline]
-    pub fn zeroed(stored: usize, wire_len: usize) -> Option<Self> {
-        (stored <= CAPACITY).then_some(Self {
-            bytes: [0; CAPACITY],
-            stored: stored as u16,
-            wire_len: u16::try_from(wire_len.max(stored)).ok()?,
-        })
+    pub fn zeroed(mut self, stored: usize, wire_len: usize) -> Option<Self> {
+        *self.bytes = [0; CAPACITY];
+        self.stored = stored as u16;
+        self.wire_len = u16::try_from(wire_len.max(stored)).ok()?;
+        (stored <= CAPACITY).then_some(self)
     }
 }
 

@@ -20,6 +20,8 @@ pub struct Links {
     pub agenda: Agenda,
     /// What the switch has dropped since this was last emptied.
     pub dropped: Vec<HeaderFrame>,
+    /// Frames that have been read, to be written again.
+    pub spare: Vec<HeaderFrame>,
     random: fastrand::Rng,
 }
 
@@ -33,6 +35,7 @@ impl Links {
             links: hosts.iter().map(link).collect(),
             agenda: Agenda::new(hosts.len()),
             dropped: Vec::new(),
+            spare: Vec::new(),
             random,
         }
     }
@@ -80,7 +83,10 @@ impl Host for Links {
 
     #[inline]
     fn alloc(&mut self, stored: usize, wire_len: usize) -> Option<HeaderFrame> {
-        HeaderFrame::zeroed(stored, wire_len)
+        self.spare
+            .pop()
+            .unwrap_or_default()
+            .zeroed(stored, wire_len)
     }
 
     #[inline]

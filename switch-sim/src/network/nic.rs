@@ -83,11 +83,15 @@ impl Nic {
     /// Takes a reply if one may leave, or else the flow that has waited longest.
     #[inline]
     pub fn next(&mut self, now: Nanos) -> Option<Next> {
-        let lanes = self.used.iter().filter_map(|class| {
+        let mut first = None;
+        for class in &self.used {
             let (ready, data) = self.lanes[class.index()].ready();
-            (ready <= now).then_some((data, ready, class.index()))
-        });
-        let lane = &mut self.lanes[lanes.min()?.2];
+            let rank = (data, ready, class.index());
+            if ready <= now && first.is_none_or(|first| rank < first) {
+                first = Some(rank);
+            }
+        }
+        let lane = &mut self.lanes[first?.2];
         match lane.replies.pop_front() {
             Some(packet) => Some(Next::Reply(packet)),
             None => lane.flows.pop().map(|entry| Next::Flow(entry.0.2)),

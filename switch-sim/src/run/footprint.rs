@@ -12,7 +12,7 @@ const MOST_PACKETS_A_RUN: f64 = 4e9;
 const MOST_PACKETS: f64 = 1e11;
 
 /// A frame with its descriptor and its sender's record, in lists that may be half empty.
-const FRAME_BYTES: f64 = (2 * (size_of::<HeaderFrame>() + 48)) as f64;
+const FRAME_BYTES: f64 = (2 * (HeaderFrame::BYTES + 48)) as f64;
 const FLOW_BYTES: f64 = 1000.0;
 /// A queue's state and histogram, and its entry in the results.
 const QUEUE_BYTES: f64 = 16_000.0;

@@ -87,7 +87,9 @@ impl<'a> Hosts<'a> {
         if let Body::Data(data) = &mut packet.body {
             data.reached_switch = arrival;
         }
-        let frame = self.codec.write(&packet);
+        let frame = self
+            .codec
+            .write(&packet, self.links.spare.pop().unwrap_or_default());
         self.links.put(Due::AtSwitch, port, arrival, frame);
     }
 
@@ -116,9 +118,11 @@ impl<'a> Hosts<'a> {
     /// Takes the frame that has reached a host.
     pub fn receive(&mut self, port: PortId, now: Nanos) {
         let frame = self.links.take(Due::AtHost, port);
-        if let Some(pause) = Pause::read(&frame) {
+        let (pause, packet) = (Pause::read(&frame), self.codec.read(&frame));
+        self.links.spare.push(frame);
+        if let Some(pause) = pause {
             self.nics[port.index()].pause(&pause, self.setup.host(port).speed, now);
-        } else if let Some(packet) = self.codec.read(&frame).filter(|p| p.destination == port) {
+        } else if let Some(packet) = packet.filter(|packet| packet.destination == port) {
             match self.flows.get(packet.flow).map(|flow| flow.path.source) {
                 Some(source) if source == port => self.at_sender(&packet, now),
                 Some(_) => self.at_receiver(&packet, now),

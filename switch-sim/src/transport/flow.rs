@@ -150,7 +150,7 @@ impl Flow {
             destination: self.path.destination,
             len,
             dscp: traffic.dscp,
-            ecn: if traffic.ecn { Ecn::Ect } else { Ecn::NotEct },
+            ecn: ecn(traffic),
             tag: self.sender.tag(serial),
             flow: self.id,
             serial,
@@ -239,6 +239,12 @@ impl Flow {
     }
 }
 
+/// Replies are ECT too, as with Linux's DCTCP. Otherwise WRED would drop them where it marks data.
+#[inline]
+fn ecn(traffic: &Traffic) -> Ecn {
+    if traffic.ecn { Ecn::Ect } else { Ecn::NotEct }
+}
+
 #[inline]
 fn reply(traffic: &Traffic, to: &Packet, serial: u32, body: Body) -> Packet {
     Packet {
@@ -246,7 +252,7 @@ fn reply(traffic: &Traffic, to: &Packet, serial: u32, body: Body) -> Packet {
         destination: to.source,
         len: REPLY_LEN,
         dscp: traffic.ack_dscp,
-        ecn: Ecn::NotEct,
+        ecn: ecn(traffic),
         tag: None,
         flow: to.flow,
         serial,

@@ -46,7 +46,8 @@ impl Segments {
             return 0;
         }
         let mut known = 0;
-        while let Some((&from, &to)) = self.runs.range(..=end).next_back()
+        while self.has_holes()
+            && let Some((&from, &to)) = self.runs.range(..=end).next_back()
             && to >= start
         {
             self.runs.remove(&from);
