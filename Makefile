@@ -28,7 +28,7 @@ lint: test-packages $(VENV)/ready
 
 .PHONY: test-packages
 test-packages:
-	@scripts/setup.sh build test compose
+	@scripts/setup.sh build test compose lab
 
 $(VENV)/ready: scripts/lint-requirements.txt | test-packages
 	python3 -m venv $(VENV)
@@ -71,3 +71,8 @@ soak: test-packages
 fuzz:
 	@scripts/setup.sh build
 	scripts/fuzz.sh frames config control
+
+.PHONY: lab
+lab: build
+	@scripts/setup.sh lab
+	@scripts/lab/isolated.sh python3 scripts/lab/lab.py target/release/cellswitch target/lab $(ARGS)
