@@ -16,7 +16,7 @@ def main() -> None:
     parts = [*keys, "stages", "tcp", "latency", "shaper"]
     parser = argparse.ArgumentParser(prog="make bench ARGS=", description="Measures cellswitch beside its peers.")
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"all, or some of: {' '.join(parts)}")
-    parser.add_argument("--rounds", type=int, default=25, help="turns for each case (at least 2)")
+    parser.add_argument("--rounds", type=int, default=60, help="turns for each case (at least 2)")
     parser.add_argument("--profile", choices=keys, default="base", help="the case that `stages` profiles")
     parser.add_argument("--plot", type=Path, default=Path("target/bench.svg"), help="where the chart goes")
     options = parser.parse_args()
@@ -35,9 +35,9 @@ def main() -> None:
     if "stages" in wanted:
         stages.profile(options.profile)
     if "tcp" in wanted:
-        wires.tcp(max(2, options.rounds // 5))
+        wires.tcp(max(2, options.rounds // 7))
     if "latency" in wanted:
-        wires.latency(options.rounds * 400)
+        wires.latency(options.rounds * 200)
     if "shaper" in wanted:
         wires.shaper()
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from .cases import CASES, Case, Overloaded
 from .programs import Cellswitch, Program
 
-TURN = 0.2
+TURN = 0.1
 # Counters are read while packets move, so they may differ by a few bursts.
 LOSS_ALLOWED = 0.002
 

@@ -27,7 +27,8 @@ def profile(key: str) -> None:
     with ExitStack() as cleanup:
         program = case.start(cleanup)
         data = program.folder / "perf.data"
-        program.rates(0.2)
+        for _ in range(4):
+            program.prepare()
         record = f"perf record -q -e cpu-clock -F 10000 -C {CPUS[-1]} -o {data} sleep 2"
         with subprocess.Popen(record.split()) as perf:
             received, _ = program.rates(2)

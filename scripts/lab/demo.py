@@ -11,6 +11,7 @@ import textwrap
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from programs import Program, run, started
@@ -25,6 +26,8 @@ FLOOR_KB = 30
 TUNED_KB = (BUFFER_KB - OFFSET_KB) // 2
 # Long enough for slow start to end. Nothing is measured until then.
 WARMUP_SECONDS = 1
+# How many stalled runs may be repeated, in all.
+REPEATS = 3
 SOCKET = "/run/demo.sock"
 
 TAIL_DROP = "tail drop"
@@ -48,6 +51,11 @@ class Result:
     marks: int
     median_ms: float
     p99_ms: float
+
+    @property
+    def stalled(self) -> bool:
+        """Whether packets waited longer than the whole buffer takes to send, for want of a CPU."""
+        return self.p99_ms > BUFFER_KB * 8 / SPEED_MBPS
 
 
 HEADINGS = f"{'goodput':>9}{'drops':>7}{'marks':>7}{'delay':>7}{'p99':>6}"
@@ -145,7 +153,8 @@ def findings(one: dict[str, Result], many: dict[str, Result]) -> str:
             f" Dynamic ECN does not keep delay low: {LOW} gave {low.median_ms:.1f} ms against its "
             f"{dynamic.median_ms:.1f} ms, at {low.goodput_mbps / dynamic.goodput_mbps:.0%} of its goodput."
         )
-    if many[TAIL_DROP].goodput_mbps < 0.85 * PAIRS * SPEED_MBPS:
+    stalled = any(result.stalled for result in [*one.values(), *many.values()])
+    if stalled or many[TAIL_DROP].goodput_mbps < 0.85 * PAIRS * SPEED_MBPS:
         text += " This machine was too busy to keep the ports full, so try again when it is idle."
     return text
 
@@ -166,12 +175,19 @@ def main() -> None:
     print(f"{'':20}{HEADINGS}  {HEADINGS}\n{'':20}{UNITS}  {UNITS}", flush=True)
     one: dict[str, Result] = {}
     many: dict[str, Result] = {}
+    repeats = 0
     for name, profile in PROFILES.items():
         for pairs, results in (1, one), (PAIRS, many):
             folder = args.out / f"{name.replace(' ', '-')}-{pairs}"
-            results[name] = measure(args.cellswitch.resolve(), folder, profile, pairs, args.seconds)
+            attempt = partial(measure, args.cellswitch.resolve(), folder, profile, pairs, args.seconds)
+            results[name] = attempt()
+            while results[name].stalled and repeats < REPEATS:
+                repeats += 1
+                results[name] = attempt()
         print(f"{name:20}{cells(one[name])}  {cells(many[name])}", flush=True)
     print(f"\n{textwrap.fill(findings(one, many), 94)}")
+    if repeats:
+        print(f"Runs repeated because the machine stalled the switch: {repeats}")
 
 
 if __name__ == "__main__":

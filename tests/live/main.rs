@@ -2,6 +2,7 @@
 
 mod af_packet;
 mod bridged;
+mod dctcp;
 mod fabric;
 mod faults;
 mod lab;

@@ -6,4 +6,5 @@ mod real_captures;
 mod replay;
 mod results;
 mod rewriting;
+mod sim;
 mod support;

@@ -72,12 +72,13 @@ fn every_shipped_scenario_loads_without_a_warning_and_has_its_results_in_the_man
 
 #[test]
 fn marks_encodings_and_line_ends_do_not_change_the_results() {
-    let utf16 =
-        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
-    let encodings: [&dyn Fn(&str) -> Vec<u8>; 3] = [
-        &|text| text.into(),
-        &|text| utf16(text, u16::to_le_bytes),
-        &|text| utf16(text, u16::to_be_bytes),
+    fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+        text.encode_utf16().flat_map(bytes).collect()
+    }
+    let encodings: [fn(&str) -> Vec<u8>; 3] = [
+        |text| text.into(),
+        |text| utf16(text, u16::to_le_bytes),
+        |text| utf16(text, u16::to_be_bytes),
     ];
     let expected = results(&Scenario::load(&frozen(), &[]).unwrap());
     for encode in encodings {

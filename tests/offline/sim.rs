@@ -1,0 +1,103 @@
+//! `sim`, `report` and `replay --report`.
+
+use crate::support::captures::{PCAP, at};
+use crate::support::frames::frame;
+use crate::support::{Desk, Ran};
+use serde_json::Value;
+
+const PROGRAM: &str = env!("CARGO_BIN_EXE_cellswitch");
+const SCENARIO: &str = "
+duration = '1ms'
+hosts.h = { count = 3, speed = '10Gbps' }
+traffic.bulk = { from = 'h1..h2', to = 'h3', sender = 'dctcp' }
+sweep.switch.buffer.size = ['100KB', '1MB']
+";
+
+fn desk() -> Desk {
+    let desk = Desk::new("ports = [{ name = 'a' }, { name = 'b', speed = '1Mbps' }]");
+    desk.write("s.toml", SCENARIO);
+    desk
+}
+
+fn run(desk: &Desk, line: &str) -> Ran {
+    Ran::of(&mut desk.command(PROGRAM, &line.split(' ').collect::<Vec<_>>()))
+}
+
+fn runs(desk: &Desk, folder: &str) -> Vec<Value> {
+    let results: Value =
+        serde_json::from_slice(&desk.read(&format!("{folder}/results.json"))).unwrap();
+    results["runs"].as_array().unwrap().clone()
+}
+
+#[test]
+fn sim_prints_tables_and_writes_the_same_bytes_on_any_number_of_threads() {
+    let desk = desk();
+    run(&desk, "sim s.toml --out one --jobs 1").said("size=100KB bulk");
+    run(&desk, "sim s.toml --out two --jobs 2 --plots").succeeded();
+    assert_eq!(desk.list("one"), ["report.html", "results.json"]);
+    for file in desk.list("one") {
+        assert!(desk.read(&format!("one/{file}")) == desk.read(&format!("two/{file}")));
+    }
+    assert!(
+        desk.list("two/plots")
+            .contains(&"02-goodput-of-bulk-by-size.svg".to_owned())
+    );
+}
+
+#[test]
+fn a_wrong_scenario_is_refused_before_anything_is_written() {
+    let desk = desk();
+    run(&desk, "sim s.toml --out out --set hosts.h.sped=1G").refused("did you mean `speed`?");
+    run(&desk, "sim none.toml --out out").refused("none.toml: cannot be read");
+    run(&desk, "sim switch.toml --out out").refused("this is a switch's configuration");
+    run(&desk, "sim s.toml --out s.toml").refused("choose another --out");
+    assert_eq!(desk.list("."), ["s.toml", "switch.toml"]);
+}
+
+#[test]
+fn a_scenario_too_large_for_the_memory_at_hand_is_refused() {
+    let desk = desk();
+    let large =
+        "sim s.toml --out out --set duration=10s --set hosts.h.speed=400G --set hosts.h.delay=1s";
+    let mut limited = desk.command("prlimit", &["--as=4000000000", PROGRAM]);
+    Ran::of(limited.args(large.split(' '))).refused("of memory");
+}
+
+#[test]
+fn report_puts_results_side_by_side_and_never_overwrites_them() {
+    let desk = desk();
+    run(&desk, "sim s.toml --out a").succeeded();
+    run(&desk, "sim s.toml --out b --set hosts.h.speed=1G").succeeded();
+    run(&desk, "report a b/results.json --out both").said("size=1MB (b)");
+    assert_eq!(runs(&desk, "both").len(), 4);
+    run(&desk, "report a b --out b").refused("would be overwritten");
+    run(&desk, "report s.toml --out both").refused("is not the results.json");
+}
+
+#[test]
+fn a_report_on_a_replay_shows_its_queue_and_changes_none_of_its_output() {
+    let desk = desk();
+    let frames: Vec<_> = (0..11).map(|_| at(0, frame(1, 2, 226))).collect();
+    desk.replay_bytes(&PCAP.file(&frames)).succeeded();
+    run(
+        &desk,
+        "replay switch.toml --in a=in.pcap --out reported --report",
+    )
+    .succeeded();
+    for file in desk.list("out") {
+        assert!(
+            desk.read(&format!("out/{file}")) == desk.read(&format!("reported/{file}")),
+            "{file}"
+        );
+    }
+    // Ten frames of one cell wait, and one leaves every 2 ms.
+    let replay = &runs(&desk, "reported")[0];
+    assert_eq!(replay["duration_ns"], 20_000_000);
+    let depth = replay["queues"][0]["mean_depth_bytes"].as_u64().unwrap();
+    assert!(depth.abs_diff(11 * 256 / 2) < 10, "{depth}");
+    assert!(
+        String::from_utf8(desk.read("reported/report.html"))
+            .unwrap()
+            .contains("Queue b/0")
+    );
+}
