@@ -3,9 +3,6 @@
 //! Cases take turns in short rounds and are compared by their medians, because the speed of a
 //! shared machine drifts more from one second to the next than the cases differ.
 
-mod routes;
-
-use routes::Routes;
 use std::fmt::Write;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -72,8 +69,6 @@ struct Case {
     standing: usize,
     /// The CSIG tag that every frame has.
     tag: &'static [u8],
-    /// Routes the frames, between two ports, in place of bridging them.
-    routes: Option<Routes>,
 }
 
 const PLAIN: Case = Case {
@@ -82,7 +77,6 @@ const PLAIN: Case = Case {
     classes: 1,
     standing: 0,
     tag: &[],
-    routes: None,
 };
 const FEW: Case = Case {
     name: "2 ports, 8 busy queues each",
@@ -100,20 +94,7 @@ const TAGGED: Case = Case {
     tag: &[0x88, 0xb6, 0, 0, 0x0f, 0xff, 0xff, 0],
     ..PLAIN
 };
-const ROUTED: [Case; 3] = [
-    routed("100,000 IPv4 routes", false, 1),
-    routed("100,000 IPv6 routes", true, 1),
-    routed("100,000 IPv4 routes, ECMP", false, 4),
-];
 const CASES: [Case; 4] = [PLAIN, TAGGED, FEW, MANY];
-
-const fn routed(name: &'static str, v6: bool, gateways: u8) -> Case {
-    Case {
-        name,
-        routes: Some(Routes { v6, gateways }),
-        ..PLAIN
-    }
-}
 
 const SPEED_GBPS: u64 = 8;
 /// The time that a burst takes on the wire, so that each port is offered exactly its speed.
@@ -134,7 +115,6 @@ impl Case {
                 "[[ports]]\nname = 'p{port}'\nspeed = '{SPEED_GBPS}Gbps'"
             );
         }
-        text.extend(self.routes.map(Routes::settings));
         Config::parse(&text)
             .expect("the benchmark's configuration is valid")
             .config
@@ -142,9 +122,6 @@ impl Case {
 
     /// The `index`th frame from port `from`. Over all ports, each queue gets the same number.
     fn frame(&self, from: usize, index: usize) -> [u8; LEN] {
-        if let Some(routes) = self.routes {
-            return routes.frame(from, index);
-        }
         let to = (from + 1 + index % (self.ports - 1)) % self.ports;
         let class = ((index + from) % self.classes) as u8;
         let ip = [
@@ -170,7 +147,7 @@ struct Rig {
     switch: Switch,
     worker: Worker<Buffer>,
     stock: Stock,
-    /// By port: the contents of one or more bursts.
+    /// By port: the contents of a burst.
     traffic: Vec<Vec<[u8; LEN]>>,
     burst: Vec<Buffer>,
     now: Nanos,
@@ -182,8 +159,7 @@ impl Rig {
     fn new(case: Case) -> Self {
         let (switch, mut workers) =
             Switch::new(Arc::new(case.config()), 1, vec![0; case.ports], Clock::Real);
-        let flows = case.routes.map_or(BURST, |_| routes::FLOWS_A_PORT);
-        let contents = |port| (0..flows).map(|index| case.frame(port, index)).collect();
+        let contents = |port| (0..BURST).map(|index| case.frame(port, index)).collect();
         let traffic = (0..case.ports).map(contents).collect();
         let (worker, stock) = (workers.remove(0), Stock(Vec::new()));
         let mut rig = Self {
@@ -216,13 +192,11 @@ impl Rig {
         self.now = self.now + Nanos(time);
         let mut spent = [Duration::ZERO; 2];
         for (port, contents) in self.traffic.iter().enumerate() {
-            let first = (self.now.0 / BURST_TIME) as usize * BURST % contents.len();
-            self.burst
-                .extend(contents[first..][..BURST].iter().filter_map(|bytes| {
-                    let mut frame = self.stock.alloc(LEN, LEN)?;
-                    frame.bytes_mut().copy_from_slice(bytes);
-                    Some(frame)
-                }));
+            self.burst.extend(contents.iter().filter_map(|bytes| {
+                let mut frame = self.stock.alloc(LEN, LEN)?;
+                frame.bytes_mut().copy_from_slice(bytes);
+                Some(frame)
+            }));
             let start = Instant::now();
             self.worker.receive(
                 PortId(port as u8),
@@ -268,12 +242,7 @@ fn main() {
         .collect();
     let wanted =
         |case: &Case| filters.is_empty() || filters.iter().any(|word| case.name.contains(word));
-    let mut rigs: Vec<_> = CASES
-        .into_iter()
-        .chain(ROUTED)
-        .filter(wanted)
-        .map(Rig::new)
-        .collect();
+    let mut rigs: Vec<_> = CASES.into_iter().filter(wanted).map(Rig::new).collect();
     for _ in 0..ROUNDS {
         rigs.iter_mut().for_each(Rig::round);
     }

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import configs
-from .programs import Cellswitch, Ovs, Program, Testpmd
+from .programs import CPUS, Cellswitch, Ovs, Program, Testpmd
 from .traffic import IMIX, WIDE_CSIG_TAG, Traffic
 
 Start = Callable[[ExitStack], Program]
@@ -46,6 +46,21 @@ class Overloaded(Cellswitch):
         """Sending costs more than dropping, so the speed moves only halfway each time."""
         for _ in range(3):
             self.shape((self.speed + self.rates(0.05)[0] / 4 * 84 * 8) / 2)
+
+
+class Twins(Program):
+    """Two switches that share nothing, one on each CPU: what the machine lets two workers reach."""
+
+    def __init__(self, cleanup: ExitStack) -> None:
+        self.switches = [cellswitch(cores=[cpu])(cleanup) for cpu in CPUS]
+
+    def send_signal(self, number: int) -> None:
+        for switch in self.switches:
+            switch.send_signal(number)
+
+    def packets(self) -> tuple[int, int]:
+        one, other = (switch.packets() for switch in self.switches)
+        return one[0] + other[0], one[1] + other[1]
 
 
 def cellswitch(
@@ -108,8 +123,9 @@ CASES = (
     beside_base("routes6", "100,000 IPv6 routes", routed(v6=True), 0.8),
     beside_base("ecmp", "100,000 IPv4 routes, 4 paths each", routed(paths=4)),
     Case("io2", "testpmd, io mode, two cores", testpmd("io", cores=2), (("io", None),)),
-    beside_base("pairs", "two workers, a pair of ports each", cellswitch(ports=4, cores=2), 1.8),
-    beside_base("crossed", "two workers, every packet handed over", cellswitch(cores=2, port_keys=["worker = 0", "worker = 1"]), 1.2),
+    beside_base("twins", "two separate switches", Twins),
+    Case("pairs", "two workers, a pair of ports each", cellswitch(ports=4, cores=CPUS), (("base", 1.8), ("twins", None))),
+    beside_base("crossed", "two workers, every packet handed over", cellswitch(cores=CPUS, port_keys=["worker = 0", "worker = 1"]), 1.2),
     Case("ovs-imix", "OVS-DPDK, IMIX", ovs(MIXED)),
     Case("imix", "cellswitch, IMIX", cellswitch(MIXED), (("ovs-imix", None),)),
     Case("ovs-1514", "OVS-DPDK, 1,514 bytes", ovs(FULL)),

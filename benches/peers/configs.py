@@ -46,13 +46,13 @@ def switch(
     devices: list[str],
     settings: str = "",
     *,
-    cores: int = 1,
+    cores: list[int] | None = None,
     idle: str = "poll",
     speed: str | None = "400Gbps",
     port_keys: list[str] | None = None,
 ) -> str:
     """The traffic manager and `settings`, with ports called p0, p1 and so on."""
-    text = f'[dataplane]\ncores = {CPUS[-cores:]}\nidle = "{idle}"\nhugepages = "off"\n'
+    text = f'[dataplane]\ncores = {cores or CPUS[-1:]}\nidle = "{idle}"\nhugepages = "off"\n'
     text += TRAFFIC_MANAGER + settings
     for port, device in enumerate(devices):
         text += f'[[ports]]\nname = "p{port}"\ndevice = "{device}"\n'

@@ -62,12 +62,15 @@ class Program(ABC):
         connection.settimeout(30)
         return connection
 
+    def send_signal(self, number: int) -> None:
+        self.process.send_signal(number)
+
     def pause(self) -> None:
-        self.process.send_signal(signal.SIGSTOP)
+        self.send_signal(signal.SIGSTOP)
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        self.process.send_signal(signal.SIGCONT)
+        self.send_signal(signal.SIGCONT)
         try:
             yield
         finally:

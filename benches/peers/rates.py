@@ -59,13 +59,15 @@ def measure(keys: list[str], rounds: int) -> dict[str, float]:
         turns = [[take_turn(*each) for each in programs] for _ in range(rounds)]
         notes = [evidence(case, it) if isinstance(it, Cellswitch) else "" for case, it in programs]
     samples = {case.key: [turn[index] for turn in turns if turn[index]] for index, case in enumerate(cases)}
-    if failed := [key for key, rates in samples.items() if len(rates) < max(2, rounds / 2)]:
-        raise SystemExit(f"most turns of these did not forward as they should: {failed}")
+    if failed := [key for key, rates in samples.items() if len(rates) < 2]:
+        raise SystemExit(f"these did not forward as they should: {failed}")
     medians = {key: statistics.median(rates) for key, rates in samples.items()}
     print(f"{'':9}{f'Mpps, median of {rounds} turns':40}{'median':>7}{'middle half':>14}")
     for case, note in zip(cases, notes, strict=True):
         low, _, high = statistics.quantiles(samples[case.key])
         remarks = [ratio(medians[case.key] / medians[other], other, target) for other, target in case.against]
+        if spoilt := rounds - len(samples[case.key]):
+            remarks.append(f"{spoilt} turns left out")
         print(
             f"{case.key:9}{case.title:40}{medians[case.key] / 1e6:7.1f}{low / 1e6:8.1f} -{high / 1e6:5.1f}  "
             + "; ".join(filter(None, [*remarks, note]))

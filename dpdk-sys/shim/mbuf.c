@@ -57,6 +57,11 @@ struct rte_mempool *cs_pool_create_in(const char *name, unsigned count, unsigned
 	return pool;
 }
 
+void cs_pool_empty_cache(struct rte_mempool *pool)
+{
+	rte_mempool_cache_flush(NULL, pool);
+}
+
 struct cs_mbuf *cs_mbuf_alloc(struct rte_mempool *pool)
 {
 	return (struct cs_mbuf *)rte_pktmbuf_alloc(pool);
@@ -65,4 +70,19 @@ struct cs_mbuf *cs_mbuf_alloc(struct rte_mempool *pool)
 void cs_mbuf_free(struct cs_mbuf *mbuf)
 {
 	rte_pktmbuf_free((struct rte_mbuf *)mbuf);
+}
+
+void cs_mbuf_free_all(struct cs_mbuf **ours, size_t count)
+{
+	struct rte_mbuf **mbufs = (struct rte_mbuf **)ours;
+	bool plain = count != 0;
+
+	/* A driver may have attached memory of its own, which it must be given back. */
+	for (size_t index = 0; index < count; index++)
+		plain &= RTE_MBUF_DIRECT(mbufs[index]) & (mbufs[index]->pool == mbufs[0]->pool) &
+			 (mbufs[index]->nb_segs == 1);
+	if (plain)
+		rte_mempool_put_bulk(mbufs[0]->pool, (void **)mbufs, count);
+	else
+		rte_pktmbuf_free_bulk(mbufs, count);
 }

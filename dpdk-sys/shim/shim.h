@@ -56,8 +56,12 @@ struct rte_mempool *cs_pool_create(const char *name, unsigned count, unsigned ca
 struct rte_mempool *cs_pool_create_in(const char *name, unsigned count, unsigned cache,
 				      uint16_t room, void *memory, size_t len);
 
+void cs_pool_empty_cache(struct rte_mempool *pool);
+
 struct cs_mbuf *cs_mbuf_alloc(struct rte_mempool *pool);
 void cs_mbuf_free(struct cs_mbuf *mbuf);
+/* Each mbuf must have one segment and no other reference. */
+void cs_mbuf_free_all(struct cs_mbuf **mbufs, size_t count);
 
 /* ethdev.c */
 

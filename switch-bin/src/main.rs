@@ -1,5 +1,6 @@
 //! The `cellswitch` program.
 
+mod allocator;
 mod check;
 mod commands;
 mod control;

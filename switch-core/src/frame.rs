@@ -26,6 +26,12 @@ pub trait Frame: Sized + Send + 'static {
     /// Hints that the frame will be read soon.
     #[inline]
     fn prefetch(&self) {}
+
+    /// Frees all of `frames`, which may cost less than dropping them one by one.
+    #[inline]
+    fn free_all(frames: &mut Vec<Self>) {
+        frames.clear();
+    }
 }
 
 /// A frame on the heap, for captures and tests.

@@ -16,6 +16,8 @@ pub struct Handoff<F> {
     /// By worker: the frames of the present burst.
     sorted: Vec<Vec<Packet<F>>>,
     pub incoming: Vec<Consumer<Packet<F>>>,
+    /// Whether a ring last gave all that one poll takes.
+    pub is_behind: bool,
 }
 
 /// The size of each ring. Together, those that lead to one worker cover a short stall.
@@ -32,6 +34,7 @@ impl<F: Frame> Handoff<F> {
             outgoing: (0..workers).map(|_| None).collect(),
             sorted: (0..workers).map(|_| Vec::with_capacity(staged)).collect(),
             incoming: Vec::new(),
+            is_behind: false,
         };
         let mut mesh: Vec<Self> = (0..workers).map(unconnected).collect();
         for from in 0..workers {
@@ -59,8 +62,8 @@ impl<F: Frame> Handoff<F> {
     ) {
         let shared = cx.shared;
         let owner = |packet: &Packet<F>| shared.owner(packet.meta.queue.port());
-        let first = owner(&staged[0]);
-        if staged.iter().all(|packet| owner(packet) == first) {
+        let (queue, first) = (staged[0].meta.queue, owner(&staged[0]));
+        if (staged.iter()).all(|packet| packet.meta.queue == queue || owner(packet) == first) {
             return self.push(first, staged, cx);
         }
         let mut sorted = std::mem::take(&mut self.sorted);

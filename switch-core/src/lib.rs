@@ -9,6 +9,7 @@
 
 mod acl;
 mod buffer;
+pub mod cache;
 mod context;
 mod drops;
 mod egress;

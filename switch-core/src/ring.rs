@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+use crate::cache;
 use crate::sync::{Arc, AtomicUsize, UnsafeCell};
 use crossbeam::utils::CachePadded;
 use std::mem::MaybeUninit;
@@ -75,6 +76,10 @@ impl<T> Producer<T> {
             self.head = ring.head.load(Acquire);
         }
         let count = items.len().min(room(self.head));
+        // The consumer has these lines. Stores would wait for them one after the other.
+        for index in (0..count).step_by((cache::LINE / size_of::<T>()).max(1)) {
+            cache::prefetch_line(ring.slot(self.tail.wrapping_add(index)));
+        }
         for (index, item) in items.drain(..count).enumerate() {
             // SAFETY: there is room, so the slot is empty and the consumer is done with it.
             let fill = |slot: *mut MaybeUninit<T>| unsafe { slot.write(MaybeUninit::new(item)) };

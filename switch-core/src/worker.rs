@@ -133,6 +133,13 @@ impl<F: Frame> Worker<F> {
         self.stages.egress.ripe
     }
 
+    /// Whether the last poll may have left frames that other workers have handed over. They have cost work
+    /// already, so they are better finished before more are received.
+    #[inline]
+    pub fn is_behind(&self) -> bool {
+        self.stages.handoff.is_behind
+    }
+
     /// When [`Worker::poll`] next has something to do, unless frames or changes come first.
     #[inline]
     pub fn next_deadline(&self) -> Option<Nanos> {
@@ -235,10 +242,12 @@ impl<F: Frame> Stages<F> {
         cx: &mut Context<H>,
     ) -> bool {
         let mut worked = false;
+        self.handoff.is_behind = false;
         for ring in 0..self.handoff.incoming.len() {
             let taken = self.handoff.incoming[ring].pop(&mut self.staged, INTAKE);
             if taken != 0 {
                 worked = true;
+                self.handoff.is_behind |= taken == INTAKE;
                 cx.totals().in_transit.sub(taken as u64);
                 self.staged
                     .iter()

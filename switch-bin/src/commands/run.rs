@@ -37,6 +37,7 @@ impl Args {
         let ports = config.ports.len();
         let dataplane = Dataplane::start(Arc::new(config), server.collector())?;
         let operator = Operator::new(dataplane, self.config);
+        crate::allocator::release_free_memory();
         tracing::info!("forwarding between {ports} ports; the control socket is {socket:?}");
         service::notify_ready();
         serve(&operator, &mut server, endpoint.as_mut(), &mut signals);

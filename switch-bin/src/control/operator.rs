@@ -119,6 +119,7 @@ impl Operator {
             applied.map_err(|cause| BadInput(format!("{cause}; nothing was changed")))?;
             Ok(Changed { warnings })
         });
+        crate::allocator::release_free_memory();
         match &outcome {
             Ok(Changed { warnings }) => {
                 warnings

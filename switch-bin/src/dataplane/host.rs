@@ -1,6 +1,7 @@
 //! The devices and memory around one worker, as the engine sees them.
 
 use super::crew::Crew;
+use super::renewal::Renewal;
 use crate::device::Sender;
 use crate::dpdk::{Mbuf, Pool};
 use crate::watch::Probe;
@@ -14,6 +15,9 @@ pub struct WorkerHost {
     pub senders: Vec<Option<Box<dyn Sender>>>,
     pub probe: Probe,
     pub crew: Arc<Crew>,
+    /// Workers that poll need no waking, and ringing for one takes a fence.
+    pub workers_sleep: bool,
+    pub renewal: Renewal,
     /// The frames that devices have taken.
     pub sent: u64,
 }
@@ -64,7 +68,12 @@ impl Host for WorkerHost {
     #[inline]
     fn wake(&mut self, whom: Peer) {
         match whom {
-            Peer::Worker(worker) => self.crew.desks[worker].doorbell.ring(),
+            Peer::Worker(worker) => {
+                self.renewal.note_handoff();
+                if self.workers_sleep {
+                    self.crew.desks[worker].doorbell.ring();
+                }
+            }
             Peer::SlowPath => self.crew.slow_path.ring(),
         }
     }

@@ -142,14 +142,7 @@ fn pool_size(config: &Config, needs: &[Needs], workers: usize) -> anyhow::Result
 }
 
 fn check_available(bytes: usize) -> anyhow::Result<()> {
-    let machine =
-        kernel_figure("/proc/meminfo", "MemAvailable:", 10).map(|kibibytes| kibibytes << 10);
-    let container = kernel_figure("/sys/fs/cgroup/memory.max", "", 10);
-    let available = machine
-        .into_iter()
-        .chain(container)
-        .min()
-        .unwrap_or(u64::MAX);
+    let available = crate::memory::available().0;
     anyhow::ensure!(
         bytes as u64 <= available,
         "the mbufs for this buffer need {} MiB, but only {} MiB of memory are available; \

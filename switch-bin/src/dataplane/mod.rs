@@ -10,6 +10,7 @@ mod host;
 mod idle;
 mod memory;
 mod placement;
+mod renewal;
 mod slow_path;
 mod start;
 mod stats;

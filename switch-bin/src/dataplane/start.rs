@@ -13,13 +13,14 @@ use super::stats::Seat;
 use super::supervisor::{Supervisor, Watched};
 use super::worker::Worker;
 use super::{Dataplane, Shared, slow_path};
+use crate::allocator::Padding;
 use crate::device::{self, Needs};
 use crate::dpdk::{Eal, Pool};
 use crate::watch::Collector;
 use anyhow::Context;
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread::JoinHandle;
-use switch_config::{Config, PortId};
+use switch_config::{Config, Idle, PortId};
 use switch_core::Switch;
 
 impl Dataplane {
@@ -35,6 +36,7 @@ impl Dataplane {
         let pollers = place(&wishes(&config, &needs), &nodes);
         let (eal, pools) = start_dpdk(&config, &needs, cores[0], &nodes)?;
 
+        let padding = Padding::begin();
         let crew = Arc::new(Crew::new(cores.len())?);
         eal.guard_unmapping(crew.clone());
         let owners: Vec<_> = pollers.iter().map(|pollers| pollers[0]).collect();
@@ -58,6 +60,8 @@ impl Dataplane {
                 senders: config.ports.iter().map(|_| None).collect(),
                 probe: collector.probe(),
                 crew: crew.clone(),
+                workers_sleep: config.dataplane.idle == Idle::Sleep,
+                renewal: Default::default(),
                 sent: 0,
             },
             receivers: Vec::new(),
@@ -79,6 +83,8 @@ impl Dataplane {
                 device.monitor,
             ));
         }
+
+        drop(padding);
 
         let (engine, seats) = (Mutex::new(Engine::new(switch)), Mutex::new(seats));
         let shared = Arc::new(Shared {

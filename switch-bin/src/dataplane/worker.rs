@@ -10,6 +10,9 @@ use crate::dpdk::Mbuf;
 use switch_config::{Idle, Nanos, PortId};
 use switch_core::BURST;
 
+/// The most extra polls in a round for other workers' frames, so that its own ports still get a turn.
+const CATCH_UP_POLLS: usize = 3;
+
 pub struct Worker {
     pub id: usize,
     pub engine: switch_core::Worker<Mbuf>,
@@ -35,7 +38,11 @@ impl Worker {
             let start = now;
             let received = self.receive_bursts(&mut now, &mut burst, &mut work);
             let worked = self.poll(now) || received;
+            self.catch_up(&mut now);
             self.count_losses(desk);
+            if self.host.renewal.is_due(now) {
+                self.host.pool.empty_cache();
+            }
             desk.end_round();
             self.clock.advance(&mut now);
             if worked {
@@ -80,6 +87,17 @@ impl Worker {
             }
         }
         work.bursts != bursts
+    }
+
+    #[inline]
+    fn catch_up(&mut self, now: &mut Nanos) {
+        for _ in 0..CATCH_UP_POLLS {
+            if !self.engine.is_behind() {
+                break;
+            }
+            self.clock.advance(now);
+            self.poll(*now);
+        }
     }
 
     /// Keeps the engine's large `poll` in one copy.

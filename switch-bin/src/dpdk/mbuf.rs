@@ -2,7 +2,7 @@
 
 use dpdk_sys::cs_mbuf;
 use std::ptr::NonNull;
-use switch_core::Frame;
+use switch_core::{Frame, cache};
 
 /// Owns one mbuf that has one segment and no other reference.
 ///
@@ -97,18 +97,21 @@ impl Frame for Mbuf {
         self.set_len(len);
     }
 
-    /// Fetches both lines of the header, which freeing reads, and the usual place of the data together: reading the header to find
-    /// the data would be the very wait that a prefetch is meant to avoid.
+    /// Fetches both lines of the header, which freeing reads, and the usual place of the data
+    /// together: reading the header to find the data would be the very wait that is to be avoided.
     #[inline]
     fn prefetch(&self) {
-        #[cfg(target_arch = "x86_64")]
         for distance in [0, 64, dpdk_sys::CS_MBUF_DATA_DISTANCE as usize] {
-            let line = self.0.as_ptr().cast::<u8>().wrapping_add(distance);
-            // SAFETY: every x86-64 that DPDK runs on has the instruction or ignores it, and it
-            // cannot fault. It asks for the line to write, since the buffer will be used again.
-            unsafe {
-                std::arch::asm!("prefetchw [{}]", in(reg) line, options(nostack, preserves_flags, readonly))
-            };
+            cache::prefetch_line(self.0.as_ptr().wrapping_byte_add(distance));
+        }
+    }
+
+    #[inline]
+    fn free_all(frames: &mut Vec<Self>) {
+        // SAFETY: an `Mbuf` is a pointer to an mbuf that we own, and the vector forgets them all.
+        unsafe {
+            dpdk_sys::cs_mbuf_free_all(frames.as_mut_ptr().cast(), frames.len());
+            frames.set_len(0);
         }
     }
 }

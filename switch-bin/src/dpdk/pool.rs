@@ -113,6 +113,12 @@ impl Pool {
         }
     }
 
+    /// Gives the pool the mbufs in this thread's cache.
+    pub fn empty_cache(&self) {
+        // SAFETY: the pool is alive, and the cache is this thread's alone.
+        unsafe { dpdk_sys::cs_pool_empty_cache(self.raw.as_ptr()) }
+    }
+
     /// The mbufs that are free, those in caches included. Exact when no frame is moving.
     pub fn free(&self) -> usize {
         // SAFETY: the pool is alive, and the call only reads its counts.

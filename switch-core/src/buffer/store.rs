@@ -3,11 +3,13 @@
 
 use super::cells::{CellMemory, CellSize, Chain};
 use crate::packet::{Meta, Packet};
-use crate::{Frame, Host};
+use crate::{BURST, Frame, Host, cache};
 use std::ops::Range;
 use switch_config::{Buffer, Nanos, Storage};
 
 const BLOCK: u32 = 16;
+/// The frames of a longer queue are no longer in the cache when they leave.
+const LONG: u32 = 16 * BLOCK;
 const NO_BLOCK: u32 = u32::MAX;
 
 /// A queued frame.
@@ -47,6 +49,8 @@ pub struct Store<F> {
     free: u32,
     /// With cell storage: the memory, and each slot's chain.
     cells: Option<(CellMemory, Vec<Chain>)>,
+    /// Frames that are about to be freed together.
+    spent: Vec<F>,
 }
 
 impl<F: Frame> Store<F> {
@@ -59,6 +63,7 @@ impl<F: Frame> Store<F> {
             next: Vec::with_capacity(blocks),
             free: NO_BLOCK,
             cells: in_cells.then(|| (CellMemory::new(buffer), Vec::with_capacity(slots))),
+            spent: Vec::with_capacity(BURST),
         }
     }
 
@@ -110,6 +115,18 @@ impl<F: Frame> Store<F> {
         packets: &mut impl Iterator<Item = Packet<F>>,
         count: usize,
     ) {
+        self.push_edited(fifo, packets, count, |_| {});
+    }
+
+    /// The same, letting `edit` change the descriptors' frames before any go to cell memory.
+    #[inline(always)]
+    pub fn push_edited(
+        &mut self,
+        fifo: &mut Fifo,
+        packets: &mut impl Iterator<Item = Packet<F>>,
+        count: usize,
+        mut edit: impl FnMut(&mut [Descriptor<F>]),
+    ) {
         fifo.len += count as u32;
         let mut left = count;
         while left != 0 {
@@ -134,6 +151,7 @@ impl<F: Frame> Store<F> {
                     },
                 ));
             }
+            edit(&mut self.slots[start..end]);
             if self.in_cells() {
                 self.move_to_cells(start..end);
             }
@@ -154,8 +172,37 @@ impl<F: Frame> Store<F> {
         for (slot, chain) in self.slots[slots.clone()].iter_mut().zip(&mut chains[slots]) {
             if let Some(frame) = slot.frame.take() {
                 *chain = memory.write(frame.bytes());
+                self.spent.push(frame);
             }
         }
+        F::free_all(&mut self.spent);
+    }
+
+    /// Frees the next `count` of `packets`.
+    #[inline(always)]
+    pub fn refuse(&mut self, packets: &mut impl Iterator<Item = Packet<F>>, count: usize) {
+        for done in (0..count).step_by(BURST) {
+            let burst = packets.take(BURST.min(count - done));
+            self.spent.extend(burst.map(|packet| packet.frame));
+            F::free_all(&mut self.spent);
+        }
+    }
+
+    /// Asks the cache for the first `count` frames of a queue if it is so long that they have left
+    /// it, and at the start of a block for the descriptors of a later one.
+    #[inline(always)]
+    pub fn warm(&self, fifo: &Fifo, count: usize) {
+        if fifo.len <= LONG {
+            return;
+        }
+        if fifo.head.is_multiple_of(BLOCK) {
+            let after = |start: u32| &self.next[(start / BLOCK) as usize];
+            let later = *after(*after(*after(fifo.head)));
+            cache::prefetch(&self.slots[later as usize..][..BLOCK as usize]);
+            cache::prefetch(after(later));
+        }
+        let front = &self.slots[fifo.head as usize..][..count];
+        (front.iter().filter_map(|slot| slot.frame.as_ref())).for_each(F::prefetch);
     }
 
     /// When the head of a queue arrived.

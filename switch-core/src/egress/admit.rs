@@ -17,7 +17,7 @@ pub struct Refusal<F> {
 
 /// Sets CE on a packet that is ECT(0) or ECT(1), and returns whether it was.
 #[inline(always)]
-pub fn mark(Packet { frame, meta, .. }: &mut Packet<impl Frame>) -> bool {
+pub fn mark(frame: &mut impl Frame, meta: &Meta) -> bool {
     let version = meta.ip().filter(|_| meta.tos.is_markable());
     version
         .inspect(|&version| {
@@ -112,8 +112,12 @@ impl<F: Frame> Egress<F> {
         let counters = cx.queue_counters(id);
         match verdict {
             Verdict::Queued => {}
-            Verdict::MarkedDynamic => counters.marked_dynamic.add(mark(&mut packet).into()),
-            Verdict::MarkedWred => counters.marked_wred.add(mark(&mut packet).into()),
+            Verdict::MarkedDynamic => counters
+                .marked_dynamic
+                .add(mark(&mut packet.frame, &packet.meta).into()),
+            Verdict::MarkedWred => counters
+                .marked_wred
+                .add(mark(&mut packet.frame, &packet.meta).into()),
             Verdict::WredDrop | Verdict::Refused => {
                 let reason = match verdict {
                     Verdict::WredDrop => DropReason::Wred,

@@ -79,8 +79,6 @@ impl<F: Frame> Egress<F> {
         } else {
             BURST - port.outbox.frames.len()
         };
-        // Frames that have stood in a long queue have left the cache.
-        let cold = queue.fifo.len() > 4 * BURST;
         let (mut departed, mut delays) = (Departed::default(), Summary::default());
         let (mut updater, mut tally) = (None, Tally::default());
         let mut ingress = PortId::default();
@@ -102,15 +100,10 @@ impl<F: Frame> Egress<F> {
                     );
                 }
             }
+            self.store.warm(&queue.fifo, batch.count);
             let block = self.store.front(&queue.fifo, batch.count);
             let Some(first) = block.first() else { break };
             ingress = first.meta.ingress;
-            if cold {
-                block
-                    .iter()
-                    .filter_map(|head| head.frame.as_ref())
-                    .for_each(F::prefetch);
-            }
             let traced = batch.flags.contains(Flags::TRACED);
             let mut rest = &mut *block;
             while let Some(&Descriptor { arrived, meta, .. }) = rest.first() {

@@ -4,12 +4,16 @@
 //! unmarked, marked and refused. The result is that of `admit` on each frame in turn.
 
 use super::Egress;
-use crate::buffer::{CellSize, Cells};
+use super::admit::mark;
+use crate::buffer::{CellSize, Cells, Descriptor};
 use crate::context::Context;
 use crate::packet::{Flags, Packet, QueueId};
 use crate::{DropReason, Frame, Host};
 use std::vec::Drain;
 use switch_config::Bytes;
+
+/// A shorter run in a congested queue costs less frame by frame.
+const SHORTEST_SEARCHED: usize = 3;
 
 /// Consecutive frames for one queue.
 pub struct Run {
@@ -71,7 +75,10 @@ impl<F: Frame> Egress<F> {
                 .threshold(plan.limit.limit(self.account.free() - charge))
             || !self.account.take(charge)
         {
-            return self.admit_congested_run(run, packets, cx);
+            return match run.count {
+                ..SHORTEST_SEARCHED => 0,
+                _ => self.admit_congested_run(run, packets, cx),
+            };
         }
         queue.depth = depth;
         self.used.0 += size.0;
@@ -91,20 +98,27 @@ impl<F: Frame> Egress<F> {
             cx.plan.queue(run.queue),
         );
         let (cell, found, free) = (cx.plan.cell, queue.depth, self.account.free());
-        let (mut depth, mut limit) = (found, plan.limit.limit(free));
-        let (mut admitted, mut unmarked) = (0, 0);
+        let grown = |cells| Bytes(found.0 + cell.bytes(cells).0);
+        let limit = |cells| {
+            plan.limit
+                .limit(free - plan.unreserved(found, grown(cells)))
+        };
+        let closes_at = least(run.cells, |cells| grown(cells) >= limit(cells));
+        let marks_at = plan.dynamic_ecn().map_or(Cells(u64::MAX), |ecn| {
+            least(run.cells, |cells| {
+                grown(cells) >= ecn.threshold(limit(cells))
+            })
+        });
+        let (mut cells, mut admitted, mut unmarked) = (Cells(0), 0, 0);
         for packet in &packets.as_slice()[..run.count] {
-            if depth >= limit {
+            if cells >= closes_at {
                 break;
             }
-            depth.0 += cell.charge(packet.meta.len).0;
-            limit = plan.limit.limit(free - plan.unreserved(found, depth));
+            cells += cell.cells(packet.meta.len);
             admitted += 1;
-            unmarked += usize::from(
-                plan.dynamic_ecn()
-                    .is_none_or(|ecn| depth < ecn.threshold(limit)),
-            );
+            unmarked += usize::from(cells < marks_at);
         }
+        let depth = grown(cells);
         if !self.account.take(plan.unreserved(found, depth)) {
             return 0;
         }
@@ -112,19 +126,34 @@ impl<F: Frame> Egress<F> {
         self.used.0 += (depth - found).0;
         let mut marks = 0;
         self.store.push(&mut queue.fifo, packets, unmarked);
-        let mark = |mut packet: Packet<F>| {
-            marks += u64::from(super::admit::mark(&mut packet));
-            packet
+        let mark_all = |block: &mut [Descriptor<F>]| {
+            for Descriptor { frame, meta, .. } in block {
+                marks += u64::from(frame.as_mut().is_some_and(|frame| mark(frame, meta)));
+            }
         };
-        self.store
-            .push(&mut queue.fifo, &mut packets.map(mark), admitted - unmarked);
+        (self.store).push_edited(&mut queue.fifo, packets, admitted - unmarked, mark_all);
         let counters = cx.queue_counters(run.queue);
         counters.marked_dynamic.add(marks);
         if plan.trim || cx.wants_dropped_bytes() {
             return admitted;
         }
         counters.drops[DropReason::BufferLimit].add((run.count - admitted) as u64);
-        (admitted..run.count).for_each(|_| drop(packets.next()));
+        self.store.refuse(packets, run.count - admitted);
         run.count
     }
+}
+
+/// The least growth, up to `most`, from which `holds` is true; one more if there is none.
+#[inline(always)]
+fn least(most: Cells, holds: impl Fn(Cells) -> bool) -> Cells {
+    if holds(Cells(0)) {
+        return Cells(0);
+    }
+    let (mut fails, mut span) = (0, most.0 + 1);
+    while span > 1 {
+        let half = span / 2;
+        fails += std::hint::select_unpredictable(holds(Cells(fails + half)), 0, half);
+        span -= half;
+    }
+    Cells(fails + 1)
 }

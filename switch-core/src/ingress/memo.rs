@@ -7,6 +7,7 @@
 
 use crate::packet::{Flags, Meta};
 use crate::plan::Plan;
+use crate::wire::array;
 use crate::wire::csig::Format;
 use crate::wire::ethernet::{ADDRESSES, TYPE_IPV4, TYPE_IPV6, TYPE_VLAN, VLAN_TAG};
 use crate::wire::ip::{V4_HEADER, V6_HEADER, Version};
@@ -62,7 +63,7 @@ struct Entry {
 pub struct Keys {
     /// The port and the epoch.
     salt: u64,
-    /// The TPIDs of the compact and wide CSIG tags. With signalling off, a value that none has.
+    /// The TPIDs of the compact and wide CSIG tags, bytes swapped. With signalling off, a value that none has.
     csig: [u32; 2],
 }
 
@@ -71,19 +72,21 @@ impl Keys {
     /// would start. Frames with other tags get a wrong place, and so are never remembered.
     #[inline(always)]
     fn of(&self, head: &[u8; HEAD]) -> (Key, usize) {
-        let word = |at: usize| u64::from_le_bytes(std::array::from_fn(|index| head[at + index]));
-        let be16 = |at: usize| u16::from_be_bytes([head[at], head[at + 1]]);
-        if matches!(be16(ADDRESSES), TYPE_IPV4 | TYPE_IPV6) {
-            return (Key([word(0), word(8), self.salt]), ADDRESSES + 2);
+        let word = |at: usize| array(head, at).map_or(0, |bytes| u64::from_le_bytes(*bytes));
+        // In the byte order of `word`, which spares every frame a swap.
+        let (second, of) = (word(8), u16::swap_bytes);
+        let outer = (second >> 32) as u16;
+        if outer == of(TYPE_IPV4) || outer == of(TYPE_IPV6) {
+            return (Key([word(0), second, self.salt]), ADDRESSES + 2);
         }
         // What follows the TPID matters only in a VLAN tag.
-        let (second, at) = match be16(ADDRESSES) {
-            TYPE_VLAN => (word(8), ADDRESSES + VLAN_TAG),
-            _ => (word(8) << 16 >> 16, ADDRESSES),
+        let (second, inner, at) = match outer == of(TYPE_VLAN) {
+            true => (second, word(16) as u16, ADDRESSES + VLAN_TAG),
+            false => (second << 16 >> 16, outer, ADDRESSES),
         };
-        let (tag, at) = match u32::from(be16(at)) {
-            tpid if tpid == self.csig[0] => (1, at + Format::Compact.len()),
+        let (tag, at) = match u32::from(inner) {
             tpid if tpid == self.csig[1] => (2, at + Format::Wide.len()),
+            tpid if tpid == self.csig[0] => (1, at + Format::Compact.len()),
             _ => (0, at),
         };
         let third = word(at) & u64::from(u32::MAX) | tag << 32 | self.salt;
@@ -131,7 +134,9 @@ impl Memo {
             .map(|ibcs| [ibcs.csig.compact_tpid, ibcs.csig.wide_tpid]);
         Keys {
             salt: self.epoch << EPOCH_SHIFT | u64::from(port.0) << PORT_SHIFT,
-            csig: csig.map_or([u32::MAX; 2], |tpids| tpids.map(u32::from)),
+            csig: csig.map_or([u32::MAX; 2], |tpids| {
+                tpids.map(|tpid| tpid.swap_bytes().into())
+            }),
         }
     }
 

@@ -1,6 +1,7 @@
 //! A worker's memory of the paths to recent destinations.
 
 use super::fib::Group;
+use super::snapshot::Direct;
 use crate::random::absorb;
 
 /// The destinations that are remembered. One more empties the cache.
@@ -16,6 +17,8 @@ const VACANT: u16 = u16::MAX;
 pub enum Paths {
     /// The place of an adjacency.
     One(u32),
+    /// The same, for a neighbour that is known and lies behind one port, with its way out at hand.
+    Direct(u32, Direct),
     /// The members of the group whose bit is set in `live`.
     Several { group: Group, live: u64 },
 }

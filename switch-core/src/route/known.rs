@@ -76,13 +76,12 @@ impl<F: Frame> Router<F> {
         let (l3, bytes) = (meta.l3(), frame.bytes_mut());
         let header = checked(version, bytes.get(l3..)?)?;
         let exit = self.resolver.known_exit(&header, bytes, meta, plan)?;
-        let port = plan.routing.direct_port(exit.interface)?;
         if usize::from(meta.len) > l3 + usize::from(exit.mtu) {
             return None;
         }
         *bytes.first_chunk_mut::<ADDRESSES>()? = exit.macs;
         header::spend_hop(version, &mut bytes[l3..]);
-        meta.queue = QueueId::new(port, meta.queue.class());
+        meta.queue = QueueId::new(exit.port, meta.queue.class());
         meta.flags ^= Flags::FOR_ROUTER | Flags::ROUTED;
         meta.vlan = vlan::ANY;
         Some(())

@@ -3,7 +3,7 @@
 use super::cache::{Cache, Paths};
 use super::fib::{Group, Target};
 use super::header::Header;
-use super::snapshot::{Adjacency, Exit};
+use super::snapshot::{Adjacency, Direct, Exit};
 use super::waiting::{BUCKETS, bucket};
 use super::{Reach, Scope, Snapshot};
 use crate::context::Context;
@@ -102,7 +102,7 @@ impl Resolver {
         }
     }
 
-    /// The same, if it takes no search and the neighbour is there.
+    /// The same, if it takes no search, the neighbour is there and its interface is a port.
     #[inline(always)]
     pub fn known_exit(
         &self,
@@ -110,9 +110,11 @@ impl Resolver {
         frame: &[u8],
         meta: &Meta,
         plan: &Plan,
-    ) -> Option<&Exit> {
-        let adjacency = self.choose(self.cached(header)?, frame, meta, plan);
-        matches!(adjacency.status.reach, Reach::At(_)).then_some(&adjacency.exit)
+    ) -> Option<Direct> {
+        match self.cached(header)? {
+            Paths::Direct(_, direct) => Some(*direct),
+            paths => self.choose(paths, frame, meta, plan).direct(plan),
+        }
     }
 
     #[inline(always)]
@@ -126,7 +128,7 @@ impl Resolver {
     #[inline(always)]
     fn choose(&self, paths: &Paths, frame: &[u8], meta: &Meta, plan: &Plan) -> &Adjacency {
         self.snapshot.adjacency(match *paths {
-            Paths::One(place) => place,
+            Paths::One(place) | Paths::Direct(place, _) => place,
             Paths::Several { group, live } => {
                 let members = self.snapshot.fib.members_of(group);
                 let flow = hash::flow(plan.config.seed, frame, meta);
@@ -171,7 +173,7 @@ impl Resolver {
         };
         let mut reason = DropReason::NoRoute;
         let mut targets = fib.matches(destination);
-        let paths = loop {
+        let mut paths = loop {
             match targets.next().ok_or(Stop::Drop(reason))? {
                 Target::Local(_) => return Err(Stop::Local),
                 Target::Broadcast => return Err(Stop::Drop(DropReason::Martian)),
@@ -194,6 +196,11 @@ impl Resolver {
             }
             reason = DropReason::NextHopDown;
         };
+        if let Paths::One(place) = paths
+            && let Some(direct) = snapshot.adjacency(place).direct(plan)
+        {
+            paths = Paths::Direct(place, direct);
+        }
         match destination {
             IpAddr::V4(address) if told => self.v4.insert(address.to_bits(), paths),
             IpAddr::V6(address) if told => self.v6.insert(address.to_bits(), paths),

@@ -13,6 +13,16 @@ pub enum Scope {
     Martian,
 }
 
+/// By the first byte of an IPv4 address.
+static IS_ALWAYS_GLOBAL: [bool; 256] = {
+    let (mut table, mut first) = ([false; 256], 0);
+    while first < table.len() {
+        table[first] = matches!(first, 1..=126 | 128..=168 | 170..=223);
+        first += 1;
+    }
+    table
+};
+
 impl Scope {
     pub fn of(address: IpAddr) -> Self {
         match address {
@@ -24,6 +34,8 @@ impl Scope {
     #[inline(always)]
     pub fn of_bits(version: Version, bits: u128) -> Self {
         match version {
+            // Most addresses are told by their first byte, in one test.
+            Version::V4 if IS_ALWAYS_GLOBAL[usize::from((bits >> 24) as u8)] => Self::Global,
             Version::V4 => match (bits as u32).to_be_bytes() {
                 [0 | 127 | 224..=239, ..] | [255, 255, 255, 255] => Self::Martian,
                 [169, 254, ..] => Self::Link,

@@ -1,6 +1,7 @@
 //! What workers know of the neighbours: an immutable copy that the slow path replaces.
 
 use super::{Egress, Fib, Interface};
+use crate::plan::Plan;
 use std::sync::Arc;
 use switch_config::{MacAddr, NextHop, PortId};
 
@@ -29,6 +30,24 @@ pub struct Exit {
     pub mtu: u16,
     pub interface: u16,
     pub egress: Egress,
+}
+
+/// An exit by a routed port.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Direct {
+    pub macs: [u8; 12],
+    pub mtu: u16,
+    pub port: PortId,
+}
+
+impl Adjacency {
+    /// `None` if the neighbour is not there, or a table or a hash must choose the port.
+    #[inline(always)]
+    pub fn direct(&self, plan: &Plan) -> Option<Direct> {
+        let Exit { macs, mtu, .. } = self.exit;
+        let port = plan.routing.direct_port(self.exit.interface)?;
+        matches!(self.status.reach, Reach::At(_)).then_some(Direct { macs, mtu, port })
+    }
 }
 
 impl Exit {

@@ -39,6 +39,14 @@ impl Tally {
         replaced: 0,
         unknown: 1,
     };
+
+    #[inline]
+    fn times(self, count: u32) -> Self {
+        Self {
+            replaced: self.replaced * count,
+            unknown: self.unknown * count,
+        }
+    }
 }
 
 impl std::ops::AddAssign for Tally {
@@ -66,14 +74,10 @@ fn replaces(local: u32, carried: u32, uninitialized: u32, operator: Operator) ->
 pub fn scrub(packets: &mut [Packet<impl Frame>], flags: Flags, ibcs: &Ibcs) -> u64 {
     let mut count = 0;
     if flags.intersects(Flags::CSIG) {
-        let mut tags = Repeat::new();
-        for Packet { frame, meta, .. } in &mut *packets {
-            count += tags
-                .edit(frame.bytes_mut(), meta, |tag| {
-                    u64::from(tag::scrub(tag, &ibcs.csig))
-                })
-                .unwrap_or(0);
-        }
+        let frames = packets.iter_mut().map(|it| (&mut it.frame, &it.meta));
+        let mut tags = Repeat::NONE;
+        let tally = tags.edit_all(frames, |tag| tag::scrub(tag, &ibcs.csig));
+        count += u64::from(tally.replaced);
     }
     if flags.contains(Flags::UDP_FIELD) {
         for Packet { frame, meta, .. } in packets {
@@ -117,17 +121,12 @@ pub fn update(
 ) -> Tally {
     let Updater { locals, tags } = updater;
     if locals.waited_for(waited) {
-        *tags = Repeat::new();
+        *tags = Repeat::NONE;
     }
     let mut tally = Tally::default();
     if flags.intersects(Flags::CSIG) {
-        for Descriptor { frame, meta, .. } in &mut *frames {
-            let edit = |tag: &mut Tag| tag::update(tag, locals);
-            tally += frame
-                .as_mut()
-                .and_then(|frame| tags.edit(frame.bytes_mut(), meta, edit))
-                .unwrap_or_default();
-        }
+        let at_hand = (frames.iter_mut()).map_while(|it| Some((it.frame.as_mut()?, &it.meta)));
+        tally += tags.edit_all(at_hand, |tag| tag::update(tag, locals));
     }
     if flags.contains(Flags::UDP_FIELD) {
         for Descriptor { frame, meta, .. } in frames {
@@ -145,7 +144,7 @@ pub fn update(
 /// What the update function keeps while one queue is served.
 pub struct Updater<'a> {
     locals: Locals<'a>,
-    tags: Repeat<Tally>,
+    tags: Repeat,
 }
 
 impl<'a> Updater<'a> {
@@ -158,7 +157,7 @@ impl<'a> Updater<'a> {
     ) -> Option<Self> {
         Some(Self {
             locals: Locals::new(plan, port, wire, queue)?,
-            tags: Repeat::new(),
+            tags: Repeat::NONE,
         })
     }
 }

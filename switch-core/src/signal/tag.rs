@@ -22,12 +22,14 @@ fn meaning(tag: Tag) -> Option<(Operator, u32)> {
     }
 }
 
-/// Returns whether the signal type was known, and so reset.
+/// Resets a tag whose signal type is known.
 #[inline(always)]
-pub fn scrub(tag: &mut Tag, csig: &Csig) -> bool {
-    meaning(*tag)
-        .map(|(_, uninitialized)| tag.write(uninitialized, 0, csig.dialect))
-        .is_some()
+pub fn scrub(tag: &mut Tag, csig: &Csig) -> Tally {
+    let Some((_, uninitialized)) = meaning(*tag) else {
+        return Tally::KEPT;
+    };
+    tag.write(uninitialized, 0, csig.dialect);
+    Tally::REPLACED
 }
 
 #[inline(always)]

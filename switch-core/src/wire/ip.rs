@@ -100,11 +100,12 @@ pub fn header_len(version: Version, packet: &[u8]) -> usize {
 /// Changes the 16-bit word at `at` of an IPv4 header, and the checksum with it.
 #[inline]
 fn set_v4_word(header: &mut [u8; V4_HEADER], at: usize, new: [u8; 2]) {
-    let old = u16::from_be_bytes([header[at], header[at + 1]]);
-    let sum = u16::from_be_bytes([header[10], header[11]]);
-    let sum = checksum::updated(sum, old, u16::from_be_bytes(new));
+    // A one's-complement sum is the same in either byte order (RFC 1071, section 2).
+    let old = u16::from_ne_bytes([header[at], header[at + 1]]);
+    let sum = u16::from_ne_bytes([header[10], header[11]]);
+    let sum = checksum::updated(sum, old, u16::from_ne_bytes(new));
     header[at..at + 2].copy_from_slice(&new);
-    header[10..12].copy_from_slice(&sum.to_be_bytes());
+    header[10..12].copy_from_slice(&sum.to_ne_bytes());
 }
 
 #[inline]

@@ -54,6 +54,11 @@ impl Frame for HeaderFrame {
         usize::from(self.wire_len)
     }
 
+    #[inline]
+    fn prefetch(&self) {
+        switch_core::cache::prefetch(&*self.bytes);
+    }
+
     fn truncate(&mut self, len: usize) {
         self.wire_len = self.wire_len().min(len) as u16;
         self.stored = self.stored.min(self.wire_len);

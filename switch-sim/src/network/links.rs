@@ -4,7 +4,7 @@ use super::{Agenda, Due, HeaderFrame, wire_time};
 use crate::scenario;
 use std::collections::VecDeque;
 use switch_config::{Nanos, PortId};
-use switch_core::{Dropped, Frame, Host, Refused};
+use switch_core::{Dropped, Frame, Host, Refused, cache};
 
 /// One direction of a link: frames with the instants at which they arrive whole.
 type Wire = VecDeque<(Nanos, HeaderFrame)>;
@@ -65,6 +65,9 @@ impl Links {
         let (_, frame) = wire
             .pop_front()
             .expect("the agenda names only wires in use");
+        // With many links, what has been on a wire for a while has left the cache.
+        wire.front().inspect(|(_, next)| next.prefetch());
+        wire.get(3).inspect(|later| cache::prefetch(*later));
         let next = wire.front().map_or(Nanos::MAX, |(time, _)| *time);
         self.agenda.set(end, port, next);
         frame
