@@ -267,6 +267,9 @@ impl<F: Frame> Store<F> {
         host: &mut H,
         wanted: bool,
     ) -> (Option<F>, Meta) {
+        if fifo.head.is_multiple_of(BLOCK) {
+            self.warm(fifo, BLOCK as usize);
+        }
         let slot = fifo.head as usize;
         let restored = wanted && self.restore(fifo, 1, host) == 1;
         if let Some((memory, chains)) = self.cells.as_mut().filter(|_| !restored) {
