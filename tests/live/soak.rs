@@ -44,11 +44,6 @@ fn kernel_counts(host: &Host) -> (u64, u64) {
     )
 }
 
-fn resident_bytes(switch: &Switch) -> u64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/statm", switch.id())).unwrap();
-    status.split(' ').nth(1).unwrap().parse::<u64>().unwrap() * 4096
-}
-
 /// Offers each of hosts 3 and 4 up to 80 Mb/s until `end`.
 fn overload(host: &Host, end: Instant) {
     let socket = host.socket("AF_INET, SOCK_DGRAM");
@@ -101,7 +96,7 @@ fn overload_reloads_and_link_flaps_lose_track_of_no_packet_cell_or_mbuf() {
                 "ip link set veth4 up"
             });
             std::thread::sleep(Duration::from_millis(400));
-            resident.push(resident_bytes(&switch));
+            resident.push(switch.memory("VmRSS"));
         }
     });
     lab.sh("ip link set veth4 up");

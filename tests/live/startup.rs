@@ -146,14 +146,7 @@ fn a_two_port_switch_is_small_quiet_and_asleep_when_idle() {
     let _hosts = (lab.host(1), lab.host(2));
     let mut switch = lab.switch(&veth_ports(2));
 
-    let resident = lab.sh(&format!(
-        "awk '/^VmHWM/ {{ print $2 }}' /proc/{}/status",
-        switch.id()
-    ));
-    assert!(
-        resident.trim().parse::<u64>().unwrap() * 1024 < 400_000_000,
-        "{resident} kB"
-    );
+    assert!(switch.memory("VmHWM") < 400_000_000);
     let worker = format!(
         "cat /proc/{}/task/*/stat | grep -F '(worker0)'",
         switch.id()
@@ -167,25 +160,45 @@ fn a_two_port_switch_is_small_quiet_and_asleep_when_idle() {
     assert_eq!(lab.sh("find /run -name 'cellswitch-*'"), "");
 }
 
+/// The ports `in`, which loops a capture of so many 64-byte frames, and `out`.
+fn looping_ports(lab: &Lab, frames: usize) -> String {
+    let file = std::fs::File::create(lab.path("loop.pcap")).unwrap();
+    let mut file = pcap_file::pcap::PcapWriter::new(file).unwrap();
+    let frame = [
+        &[2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1, 0x88, 0xb7][..],
+        &[0; 50],
+    ]
+    .concat();
+    let packet = pcap_file::pcap::PcapPacket::new(std::time::Duration::ZERO, 64, &frame).unwrap();
+    for _ in 0..frames {
+        file.write_packet(&packet).unwrap();
+    }
+    port("in", "net_pcap0,rx_pcap=loop.pcap,infinite_rx=1") + &port("out", "net_null0,no-rx=1")
+}
+
 #[test]
 fn a_looped_capture_gets_an_mbuf_for_each_of_its_frames() {
     let lab = lab!();
-    let mut file =
-        pcap_file::pcap::PcapWriter::new(std::fs::File::create(lab.path("loop.pcap")).unwrap())
-            .unwrap();
-    let frame = [
-        &[2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1, 0x88, 0xb7][..],
-        &[0; 46],
-    ]
-    .concat();
-    let packet = pcap_file::pcap::PcapPacket::new(std::time::Duration::ZERO, 60, &frame).unwrap();
-    for _ in 0..20_000 {
-        file.write_packet(&packet).unwrap();
-    }
-    let ports =
-        port("in", "net_pcap0,rx_pcap=loop.pcap,infinite_rx=1") + &port("out", "net_null0,no-rx=1");
+    let ports = looping_ports(&lab, 20_000);
 
     let switch = lab.switch(&format!("buffer.storage = 'cells'\n{ports}"));
 
     switch.wait_for_count("out", "/tx_packets", 50_000);
+}
+
+#[test]
+fn a_64_mb_buffer_of_cells_that_is_full_of_small_frames_takes_under_300_mb() {
+    let lab = lab!();
+    let switch = lab.switch(&format!(
+        "buffer = {{ size = '64MB', cell = 64, storage = 'cells', policy = 'static' }}\n\
+         profiles.default.max = '64MB'\n{}",
+        looping_ports(&lab, 100)
+    ));
+
+    switch.ask(&["port", "out", "hold"]);
+
+    switch.wait_for_count("out", "/queues/0/depth_bytes", 64_000_000);
+    let peak = switch.memory("VmHWM");
+    println!("{peak} bytes at most");
+    assert!(peak < 300_000_000);
 }

@@ -2,6 +2,7 @@
 
 mod capture_files;
 mod check;
+mod manual;
 mod real_captures;
 mod replay;
 mod results;

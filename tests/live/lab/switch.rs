@@ -116,6 +116,13 @@ impl Switch {
         answer["workers"].take()
     }
 
+    /// One of the kernel's figures for the process, such as `VmRSS`, in bytes.
+    pub fn memory(&self, name: &str) -> u64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();
+        let mut words = status.split(name).nth(1).unwrap().split_whitespace();
+        words.nth(1).unwrap().parse::<u64>().unwrap() * 1024
+    }
+
     fn mbufs_in_use(&self) -> u64 {
         self.workers()[0]["mbufs_in_use"].as_u64().unwrap()
     }
