@@ -1,5 +1,6 @@
 """Forwarding rates. All programs are started once; then each in turn runs alone for a moment."""
 
+import random
 import statistics
 from contextlib import ExitStack
 
@@ -56,9 +57,13 @@ def measure(keys: list[str], rounds: int) -> dict[str, float]:
         for case in cases:
             programs.append((case, case.start(cleanup)))
             programs[-1][1].pause()
-        turns = [[take_turn(*each) for each in programs] for _ in range(rounds)]
+        samples: dict[str, list[float]] = {case.key: [] for case in cases}
+        # In a new order each time, so that no case always inherits the same caches.
+        for turn in range(rounds):
+            for case, program in random.Random(turn).sample(programs, len(programs)):
+                if rate := take_turn(case, program):
+                    samples[case.key].append(rate)
         notes = [evidence(case, it) if isinstance(it, Cellswitch) else "" for case, it in programs]
-    samples = {case.key: [turn[index] for turn in turns if turn[index]] for index, case in enumerate(cases)}
     if failed := [key for key, rates in samples.items() if len(rates) < 2]:
         raise SystemExit(f"these did not forward as they should: {failed}")
     medians = {key: statistics.median(rates) for key, rates in samples.items()}
