@@ -178,3 +178,24 @@ fn each_queue_has_its_own_lifetime() {
         );
     }
 }
+
+#[test]
+fn a_head_whose_wait_is_one_nanosecond_short_of_the_maximum_is_kept() {
+    let mut bench = held("[profiles.default];aging.base = '1ms'");
+    bench.send(&udp(0, 1));
+    bench.wait(1);
+    bench.send(&udp(0, 1));
+    bench.wait(MS - 1);
+    assert_eq!(bench.drops(1, "aged_base"), 1);
+}
+
+#[test]
+fn a_depth_that_is_both_congested_and_restored_counts_as_congested() {
+    let mut bench = held(
+        "[profiles.default];max = '100KiB';aging = { base = '1s', reduced = '100ms', congestion = '10KiB', \
+         restoration = '50%', hold_down = '1ms', dampening = '1ms' }",
+    );
+    bench.burst(&udp(0, 1), 20);
+    bench.wait(50 * MS);
+    assert_eq!(changes(&bench), [(MS, Reduced, 20 * 1024)]);
+}

@@ -189,3 +189,18 @@ fn clearing_resets_counters_and_watermarks_but_keeps_the_frames() {
         0.01 * 6.0 * SLOT as f64,
     );
 }
+
+#[test]
+fn a_burst_is_admitted_until_the_depth_equals_the_limit() {
+    let burst = (0, vec![udp(0, 1); 20]);
+    let (stats, _) = in_bursts("[profiles.default];max = '8KiB'", &["", GIGABIT], &[burst]);
+    let queue = &stats.ports[1].queues[0];
+    assert_eq!((queue.tx_packets, queue.drops["buffer_limit"]), (8, 12));
+}
+
+#[test]
+fn a_depth_that_is_below_the_limit_by_a_fraction_of_a_byte_admits_a_frame() {
+    // After one frame of 1 KiB, 10 KiB are free and the limit is 1,024.1 bytes.
+    let settings = "[buffer];size = '11KiB';cell = 1024;[profiles.default];alpha = 0.10001";
+    assert_eq!(saturated(settings, 1, 5).queue(1, 0).depth_bytes, 2048);
+}

@@ -224,3 +224,37 @@ fn a_micro_burst_shows_only_in_the_per_packet_delay_and_s_is_clamped() {
         );
     }
 }
+
+#[test]
+fn frames_that_leave_together_are_each_compared_with_their_own_tag_and_delay() {
+    let settings = format!("{IBCS};per_packet_delay = true;[ibcs.csig];delay_step = '1us'");
+    let delay = |signal, locator| wide_tag(2, signal, locator, false);
+    let carrying = |signal| udp(0, 1).tag(delay(signal, 5));
+    let bursts = [
+        (0, [0, 500, 100, 0].map(carrying).to_vec()),
+        (70 * US, vec![carrying(0)]),
+        (100 * US, vec![]),
+    ];
+    let (_, devices) = in_bursts(&settings, &[TRANSIT, "locator = 9"], &bursts);
+    assert_eq!(
+        devices.sent[1].iter().map(Sent::tags).collect::<Vec<_>>(),
+        [(100, 9), (500, 5), (100, 5), (100, 9), (30, 9)]
+            .map(|(signal, locator)| delay(signal, locator))
+    );
+}
+
+#[test]
+fn bytes_that_only_look_like_the_tag_of_the_frame_before_are_left_alone() {
+    // The second frame's tag is of an unknown type. Its second half and the start of its IP header
+    // repeat the first frame's tag, at the same offset.
+    let tagged = udp(0, 1).sized(100).vlan(5, 0);
+    let first = tagged
+        .clone()
+        .vlan(6, 0)
+        .tag([0x88, 0xb6, 0, 0, 0x08, 0, 0x45, ECT0]);
+    let second = tagged.tag([0x88, 0xb6, 0, 0, 0x88, 0xb6, 0, 0]);
+    let burst = (10 * MS, vec![first.clone(), second.clone()]);
+    let (_, devices) = in_bursts(IBCS, &[TRANSIT, LOCATED], &[burst]);
+    assert_ne!(devices.sent[1][0].bytes, first.build());
+    assert_eq!(devices.sent[1][1].bytes, second.build());
+}

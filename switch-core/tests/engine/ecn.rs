@@ -131,3 +131,12 @@ fn only_ect_packets_are_marked_under_any_tags_and_nothing_else_changes() {
         (10, 0)
     );
 }
+
+#[test]
+fn in_a_burst_the_frame_that_reaches_the_threshold_is_the_first_to_be_marked() {
+    let settings =
+        "[profiles.default];max = '8KiB';dynamic_ecn = { offset = '3KiB', floor = 1500 }";
+    let (_, devices) = in_bursts(settings, &["", GIGABIT], &[(0, vec![udp(0, 1); 8])]);
+    let marked: Vec<_> = devices.sent[1].iter().map(|it| it.ecn() == CE).collect();
+    assert_eq!(marked, [false, false, false, false, true, true, true, true]);
+}

@@ -275,3 +275,13 @@ fn a_packet_whose_ports_would_be_cut_off_is_dropped_instead() {
         (1, 1)
     );
 }
+
+#[test]
+fn a_header_is_not_marked_even_where_its_class_marks() {
+    let marking = "[profiles.headers.dynamic_ecn];offset = '1KiB';floor = 1500";
+    let mut bench = full(&settings("1KiB", "1KiB", marking), &["", GIGABIT]);
+    bench.burst(&udp(0, 1), 4);
+    let sent = bench.output(1);
+    let headers = sent.iter().filter(|frame| frame.dscp() == 48);
+    assert_eq!(headers.map(Sent::ecn).collect::<Vec<_>>(), [ECT0; 4]);
+}

@@ -4,7 +4,9 @@ use super::{Sent, Udp};
 use std::sync::Arc;
 use switch_config::{Config, Nanos, PortId};
 use switch_core::stats::{QueueStats, Stats};
-use switch_core::{Event, Frame, HeapFrame, Host, Refused, Step, Switch, TraceId, VirtualSwitch};
+use switch_core::{
+    Clock, Event, Frame, HeapFrame, Host, Refused, Step, Switch, TraceId, VirtualSwitch,
+};
 
 /// A frame that is counted for as long as it lives.
 pub struct Counted {
@@ -117,6 +119,23 @@ impl Host for Devices {
     fn trace(&mut self, _: TraceId, _: Nanos, step: Step) {
         self.steps.iter_mut().for_each(|steps| steps.push(step));
     }
+}
+
+/// Gives a switch each of `bursts` whole, on port 0 at its time, and then serves it for a second.
+/// As in a running switch, frames may also leave together.
+pub fn in_bursts(settings: &str, ports: &[&str], bursts: &[(u64, Vec<Udp>)]) -> (Stats, Devices) {
+    let owners = vec![0; ports.len()];
+    let (switch, mut workers) = Switch::new(config(settings, ports), 1, owners, Clock::Real);
+    let (worker, mut devices) = (&mut workers[0], Devices::new(ports.len()));
+    for (time, burst) in bursts {
+        let mut frames = burst.iter().map(|it| devices.frame(it.build())).collect();
+        worker.receive(PortId(0), &mut frames, Nanos(*time), &mut devices);
+    }
+    let last = Nanos(bursts.last().unwrap().0);
+    while let Some(now) = worker.next_deadline().filter(|now| now.0 < super::SECOND) {
+        worker.poll(now.max(last), &mut devices);
+    }
+    (switch.stats(), devices)
 }
 
 /// `settings`, and a port for each of `ports` with those keys. Port `n` is called `pn` and has
