@@ -12,7 +12,7 @@ use switch_sim::report;
 use switch_sim::results::Results;
 
 pub const RESULTS_FILE: &str = "results.json";
-const REPORT_FILE: &str = "report.html";
+pub const REPORT_FILE: &str = "report.html";
 
 /// Where a command puts its results.
 #[derive(clap::Args)]

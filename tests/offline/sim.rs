@@ -100,4 +100,10 @@ fn a_report_on_a_replay_shows_its_queue_and_changes_none_of_its_output() {
             .unwrap()
             .contains("Queue b/0")
     );
+    let again = run(&desk, "replay switch.toml --in a=in.pcap --out reported");
+    assert!(
+        again.stderr.contains("are of an earlier run"),
+        "{}",
+        again.stderr
+    );
 }

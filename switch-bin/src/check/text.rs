@@ -79,7 +79,9 @@ impl Display for Group {
                 units::bytes(headroom.0)
             )
         });
-        let mut lines = mechanisms(&self.profile).into_iter().chain(lossless);
+        let mut lines = mechanisms(&self.profile, lossless.is_some())
+            .into_iter()
+            .chain(lossless);
         lines.try_for_each(|line| out.write_str(&wrapped(&format!("  {line}"))))
     }
 }
@@ -97,12 +99,12 @@ fn some_of(names: &[String]) -> String {
     }
 }
 
-fn mechanisms(profile: &Profile) -> Vec<String> {
+fn mechanisms(profile: &Profile, lossless: bool) -> Vec<String> {
     let admission = [
         Some(format!("alpha {}", profile.alpha)),
         (profile.reserved > Bytes::ZERO).then(|| format!("reserved {}", profile.reserved)),
         profile.max.map(|max| format!("max {max}")),
-        profile.trim.then(|| "trims what it refuses".into()),
+        (profile.trim && !lossless).then(|| "trims what it refuses".into()),
     ];
     let lines = [
         Some(
@@ -115,13 +117,13 @@ fn mechanisms(profile: &Profile) -> Vec<String> {
         profile
             .dynamic_ecn
             .map(|ecn| format!("dynamic ECN: offset {}, floor {}", ecn.offset, ecn.floor)),
-        profile.wred.map(wred),
+        profile.wred.map(|it| wred(it, lossless)),
         profile.aging.map(aging),
     ];
     lines.into_iter().flatten().collect()
 }
 
-fn wred(wred: Wred) -> String {
+fn wred(wred: Wred, lossless: bool) -> String {
     let ramps = wred.ramps.map(|ramp| match ramp.min == ramp.max {
         true => format!("from {}", ramp.min),
         false => format!(
@@ -138,10 +140,11 @@ fn wred(wred: Wred) -> String {
     let average = wred
         .half_life
         .map(|time| format!("; half-life {}", units::nanos(time as u64)));
-    let action = if wred.ecn {
-        "marks ECT and drops the rest"
-    } else {
-        "drops"
+    let action = match (wred.ecn, lossless) {
+        (true, true) => "marks ECT",
+        (true, false) => "marks ECT and drops the rest",
+        (false, true) => "spares this lossless class, and would drop",
+        (false, false) => "drops",
     };
     format!("WRED: {action} {ramps}{}", average.unwrap_or_default())
 }

@@ -1,8 +1,8 @@
 //! `cellswitch replay`.
 
-use crate::files::{load_config, warn};
+use crate::files::{load_config, shown, warn};
 use crate::replay::{self, Arrivals, FileId, Input, Output, Wires};
-use crate::reporting::ReportFiles;
+use crate::reporting::{REPORT_FILE, ReportFiles};
 use crate::watch::MAX_TRACE;
 use std::ffi::OsString;
 use std::io::Write;
@@ -63,6 +63,13 @@ impl Args {
         }
         output.publish()?;
 
+        let page = self.out.join(REPORT_FILE);
+        if !self.report && page.exists() {
+            let page = shown(&page);
+            warn(&[format!(
+                "{page} and its results.json are of an earlier run; add --report to replace them"
+            )]);
+        }
         warn(&replay::warnings(arrivals.feeds()));
         let summary = replay::summary(arrivals.feeds(), &stats, &config);
         Ok(std::io::stdout().write_all(summary.as_bytes())?)

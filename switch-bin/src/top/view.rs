@@ -67,7 +67,7 @@ impl View {
             .set(self.scrolled.get().saturating_add_signed(rows));
     }
 
-    /// At most `height` lines, none wider than `width`.
+    /// At most `height` lines, none wider than `width`. Without a bound it is not on a screen.
     pub fn lines(&self, width: usize, height: usize) -> Vec<Line> {
         let (ports, queues) = (self.ports(), self.busy_queues());
         let rows = height.saturating_sub(FIXED_LINES);
@@ -78,8 +78,12 @@ impl View {
         let shown = &queues[first..queues.len().min(first + places)];
         self.scrolled.set(first);
 
+        let keys = match height {
+            usize::MAX => "",
+            _ => " (arrows scroll, q quits)",
+        };
         let title = format!(
-            "cellswitch: {port_rows} of {} ports, {} of {} busy queues (arrows scroll, q quits)",
+            "cellswitch: {port_rows} of {} ports, {} of {} busy queues{keys}",
             ports.len(),
             shown.len(),
             queues.len(),

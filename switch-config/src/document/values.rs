@@ -97,7 +97,11 @@ impl FromNode<'_> for IpNet {
         let net = text
             .parse()
             .or_else(|_| text.parse::<IpAddr>().map(Self::from));
-        net.map_err(|_| node.expected("an address and prefix length, such as \"198.18.0.0/24\""))
+        net.map_err(|_| {
+            node.expected(
+                "an address and prefix length, such as \"198.18.0.0/24\" or \"198.18.0.1/24\"",
+            )
+        })
     }
 }
 

@@ -87,6 +87,12 @@ fn route(table: Table<'_>, connected: &Connected) -> Result<Route, Error> {
 /// A prefix with no bits set beyond its length.
 pub fn prefix(node: Node<'_>) -> Result<IpNet, Error> {
     let prefix: IpNet = node.read()?;
+    if prefix.addr().is_unspecified() && !node.scalar().is_some_and(|text| text.contains('/')) {
+        let (address, host) = (prefix.addr(), prefix.max_prefix_len());
+        return Err(node.error(format!(
+            "{address} needs a length; write \"{address}/0\" for every address, or \"{address}/{host}\" for that one"
+        )));
+    }
     let (network, host) = (prefix.trunc(), IpNet::from(prefix.addr()));
     if prefix != network {
         return Err(node.error(format!(

@@ -44,6 +44,7 @@ fn about_queue(
     }
     let deepest = config.settled_limit(profile, 1, committed);
     let mut findings = out_of_reach(profile, deepest);
+    findings.extend(below_a_cell(profile, config.buffer.cell));
     if let Some((aging, rate)) = profile.aging.zip(config.drain_rate(port, class))
         && let Some(marking) = profile.marking_depth(deepest)
         && let (key, lifetime) = lifetime_below(aging, marking, deepest)
@@ -100,16 +101,37 @@ fn about_lossless(profile: &Profile, class: Class) -> Vec<Finding> {
         .collect()
 }
 
+fn congestion_depth(profile: &Profile) -> Option<Bytes> {
+    match profile.aging?.adaptive?.congestion {
+        Threshold::Bytes(bytes) => Some(bytes),
+        Threshold::OfLimit(_) => None,
+    }
+}
+
+/// The depths in `profile` that one frame exceeds, which were hardly meant as bytes.
+fn below_a_cell(profile: &Profile, cell: Bytes) -> impl Iterator<Item = Finding> {
+    let depths: [(&[&str], _); 3] = [
+        (&["max"], profile.max),
+        (&["wred", "max"], profile.wred.map(|wred| wred.ramps[0].max)),
+        (&["aging", "congestion"], congestion_depth(profile)),
+    ];
+    depths.into_iter().filter_map(move |(keys, depth)| {
+        let count = depth
+            .filter(|&depth| Bytes::ZERO < depth && depth < cell)?
+            .0;
+        let cure = match keys[0] {
+            "aging" => format!("for a share of the limit write \"{count}%\""),
+            _ => format!("{count} full frames are \"{}\"", Bytes(count * 1500)),
+        };
+        Some((
+            keys,
+            format!("this is {count} bytes, which one frame exceeds; {cure}"),
+        ))
+    })
+}
+
 /// The depths in `profile` that its queue never reaches.
 fn out_of_reach(profile: &Profile, deepest: Bytes) -> Vec<Finding> {
-    let congestion = match profile
-        .aging
-        .and_then(|aging| aging.adaptive)
-        .map(|it| it.congestion)
-    {
-        Some(Threshold::Bytes(bytes)) => Some(bytes),
-        _ => None,
-    };
     let ecn = profile.dynamic_ecn;
     let depths: [(&[&str], _, &str); 4] = [
         (
@@ -129,7 +151,7 @@ fn out_of_reach(profile: &Profile, deepest: Bytes) -> Vec<Finding> {
         ),
         (
             &["aging", "congestion"],
-            congestion,
+            congestion_depth(profile),
             "`reduced` never applies",
         ),
     ];

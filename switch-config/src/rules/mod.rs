@@ -2,6 +2,7 @@
 
 mod advice;
 mod contradictions;
+mod inert;
 
 use crate::read::Warnings;
 use crate::{Config, Error, Node};
@@ -17,6 +18,7 @@ pub fn check(config: &Config, root: Node<'_>, warnings: &mut Warnings) -> Result
     let subject = Subject { config, root };
     contradictions::refuse(subject)?;
     advice::give(subject, warnings);
+    inert::point_out(subject, warnings);
     Ok(())
 }
 

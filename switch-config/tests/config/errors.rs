@@ -113,6 +113,7 @@ fn contradictions_in_forwarding_are_refused() {
         ("routes = [{ prefix = '0.0.0.0/0', via = '198.18.0.1' }]", "routes.0.0.0.0/0.via", "own address"),
         ("routes = [{ prefix = '::/0', via = '198.18.0.2' }]", "routes.::/0.via", "IP versions"),
         ("routes = [{ prefix = '::/0', via = 'fe80::1' }]", "routes.::/0.via", "link-local"),
+        ("routes = [{ prefix = '0.0.0.0', via = '198.18.0.2' }]", "routes.0.0.0.0.prefix", "\"0.0.0.0/0\" for every address"),
         ("routes = [{ prefix = '::/0', via = [] }]", "routes.::/0.via", "blackhole = true"),
         ("routes = [{ prefix = '::/0', via = '2001:db8::2', blackhole = true }]", "routes.::/0.via", "no next hop"),
         ("routes = [{ prefix = '::/0', blackhole = true }, { prefix = '::/0', blackhole = true }]", "routes.::/0.prefix", "already"),

@@ -69,7 +69,7 @@ fn a_field_in_the_payload_of_roce_v2_is_a_warning() {
 
 #[test]
 fn what_a_lossless_class_ignores_is_a_warning() {
-    let lossless = "\nclasses = [{ id = 3, profile = 'p', lossless = true }]";
+    let lossless = "\nclasses = [{ id = 3, dscp = [26], profile = 'p', lossless = true }]";
     assert_warns(
         &format!("profiles.p.reserved = 9000{lossless}"),
         "profiles.p.reserved",
@@ -94,4 +94,52 @@ fn an_interface_on_a_vlan_without_ports_is_a_warning() {
         "interfaces.vlan7.vlan",
         "no port",
     );
+}
+
+#[test]
+fn a_setting_that_nothing_uses_is_a_warning() {
+    for (text, key, words) in [
+        ("profiles.Default.alpha = 2", "profiles.Default", "no queue"),
+        ("trimming.size = 128", "trimming", "trims nothing"),
+        (
+            "classes = [{ id = 3, lossless = true }]",
+            "classes",
+            "class 3",
+        ),
+        (
+            "profiles.default.wred = { min = '30KB', probability = 0.1 }",
+            "profiles.default.wred.probability",
+            "a step",
+        ),
+    ] {
+        assert_warns(text, key, words);
+    }
+}
+
+#[test]
+fn a_count_of_packets_or_a_percentage_that_would_be_read_as_bytes_is_a_warning() {
+    for (setting, key, words) in [
+        ("max = 100", "max", "\"150KB\""),
+        ("wred = { min = 30, max = 60 }", "wred.max", "\"90KB\""),
+        (
+            "aging = { base = '1s', reduced = '1ms', congestion = 90 }",
+            "aging.congestion",
+            "\"90%\"",
+        ),
+    ] {
+        assert_warns(
+            &format!("profiles.default.{setting}"),
+            &format!("profiles.default.{key}"),
+            words,
+        );
+    }
+}
+
+#[test]
+fn a_field_too_narrow_for_its_metric_is_a_warning() {
+    // 10 Gb/s is 2.3 times what four bytes hold.
+    let field =
+        |step| format!("ibcs.udp = [{{ port = 7, metric = 'available_bps', step = {step} }}]");
+    assert_warns(&field(2), "ibcs.udp.7.step", "at least 3");
+    assert_eq!(load(&field(3)).warnings, [""; 0]);
 }
