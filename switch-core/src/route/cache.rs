@@ -41,6 +41,15 @@ impl<K: Copy + Eq + Into<u128>> Cache<K> {
 
     #[inline(always)]
     pub fn get(&self, key: K) -> Option<&Paths> {
+        let home = slots_of(key.into()).next()?;
+        match self.entries.get(usize::from(self.slots[home]))? {
+            (found, paths) if *found == key => Some(paths),
+            _ => self.search(key),
+        }
+    }
+
+    #[inline(never)]
+    fn search(&self, key: K) -> Option<&Paths> {
         for slot in slots_of(key.into()) {
             let (found, paths) = self.entries.get(usize::from(self.slots[slot]))?;
             if *found == key {

@@ -1,6 +1,7 @@
 //! Routes, in place, the packets of a burst whose way out is already known. Anything unusual is
 //! left untouched for `receive` and `forward`, which have every rule.
 
+use super::cache::Paths;
 use super::header::{self, Header};
 use super::receive::has_inner_tags;
 use super::{Router, Scope};
@@ -11,6 +12,8 @@ use crate::plan::Plan;
 use crate::wire::array;
 use crate::wire::ethernet::ADDRESSES;
 use crate::wire::ip::{self, V4_HEADER, V6_HEADER, Version};
+
+const USUAL_L3: usize = ADDRESSES + 2;
 
 /// Whether an IP frame has no VLAN tag and no IPv4 options, which `FOR_ROUTER` promises.
 pub fn has_usual_header(frame: &[u8], meta: &Meta) -> bool {
@@ -59,7 +62,12 @@ impl<F: Frame> Router<F> {
             .iter_mut()
             .filter(|packet| packet.meta.flags.contains(Flags::FOR_ROUTER | flag))
         {
-            if self.try_forward(version, packet, plan).is_none() {
+            // With its usual place as a constant, a header costs one test of the frame's length.
+            let routed = match packet.meta.l3() {
+                USUAL_L3 => self.try_forward(version, USUAL_L3, packet, plan),
+                l3 => self.try_forward(version, l3, packet, plan),
+            };
+            if routed.is_none() {
                 (packet.meta.flags, flags) = (Flags::UNSEEN, Flags::UNSEEN);
             }
         }
@@ -70,12 +78,20 @@ impl<F: Frame> Router<F> {
     fn try_forward(
         &self,
         version: Version,
+        l3: usize,
         Packet { frame, meta, .. }: &mut Packet<F>,
         plan: &Plan,
     ) -> Option<()> {
-        let (l3, bytes) = (meta.l3(), frame.bytes_mut());
-        let header = checked(version, bytes.get(l3..)?)?;
-        let exit = self.resolver.known_exit(&header, bytes, meta, plan)?;
+        let bytes = frame.bytes_mut();
+        let header = checked(version, bytes.get(l3..l3 + version.addresses().end)?)?;
+        let chosen;
+        let exit = match self.resolver.cached(&header)? {
+            Paths::Direct(_, direct) => direct,
+            paths => {
+                chosen = self.resolver.known_exit(paths, bytes, meta, plan)?;
+                &chosen
+            }
+        };
         if usize::from(meta.len) > l3 + usize::from(exit.mtu) {
             return None;
         }

@@ -102,23 +102,20 @@ impl Resolver {
         }
     }
 
-    /// The same, if it takes no search, the neighbour is there and its interface is a port.
+    /// The way out by `paths`, if the neighbour is there and its interface is a port.
     #[inline(always)]
     pub fn known_exit(
         &self,
-        header: &Header,
+        paths: &Paths,
         frame: &[u8],
         meta: &Meta,
         plan: &Plan,
     ) -> Option<Direct> {
-        match self.cached(header)? {
-            Paths::Direct(_, direct) => Some(*direct),
-            paths => self.choose(paths, frame, meta, plan).direct(plan),
-        }
+        self.choose(paths, frame, meta, plan).direct(plan)
     }
 
     #[inline(always)]
-    fn cached(&self, header: &Header) -> Option<&Paths> {
+    pub fn cached(&self, header: &Header) -> Option<&Paths> {
         match header.version {
             Version::V4 => self.v4.get(header.destination as u32),
             Version::V6 => self.v6.get(header.destination),
