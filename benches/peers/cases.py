@@ -105,6 +105,7 @@ def beside_base(key: str, title: str, start: Start, target: float | None = None)
 
 MIXED, FULL = Traffic(sizes=IMIX), Traffic(sizes=(1514,))
 MANY_HOSTS = [configs.many_hosts(port) for port in (0, 1)]
+ON_TWO_CORES = ("io2", "twins", "pairs", "crossed")
 
 CASES = (
     Case("io", "testpmd, io mode (touches no packet)", testpmd("io")),

@@ -78,7 +78,7 @@ class Program(ABC):
 
     def prepare(self) -> None:
         """Gets back up to speed before a turn."""
-        time.sleep(0.05)
+        time.sleep(0.03)
 
     @abstractmethod
     def packets(self) -> tuple[int, int]:

@@ -1,6 +1,5 @@
 """Forwarding rates. All programs are started once; then each in turn runs alone for a moment."""
 
-import random
 import statistics
 from contextlib import ExitStack
 
@@ -10,6 +9,9 @@ from .programs import Cellswitch, Program
 TURN = 0.1
 # Counters are read while packets move, so they may differ by a few bursts.
 LOSS_ALLOWED = 0.002
+
+# The key of a case, and of the one that it is compared with, if any.
+Match = tuple[str, ...]
 
 
 def take_turn(case: Case, program: Program) -> float:
@@ -45,6 +47,26 @@ def evidence(case: Case, switch: Cellswitch) -> str:
     return ""
 
 
+def take_turns(cases: list[Case], programs: dict[str, Program], rounds: int) -> dict[Match, list[list[float]]]:
+    """The rates of each case and of what it is compared with, in turns that follow one another.
+
+    A shared machine changes speed every few seconds, so only neighbouring turns can be compared.
+    """
+    by_key = {case.key: case for case in cases}
+    turns: dict[Match, list[list[float]]] = {(case.key, other): [] for case in cases for other, _ in case.against}
+    alone = by_key.keys() - {key for match in turns for key in match}
+    turns |= {(key,): [] for key in sorted(alone)}
+    for number in range(rounds):
+        for match, taken in turns.items():
+            order = match[::-1] if number % 2 else match
+            rates = {key: take_turn(by_key[key], programs[key]) for key in order}
+            if all(rates.values()):
+                taken.append([rates[key] for key in match])
+    if failed := [match for match, taken in turns.items() if len(taken) < 2]:
+        raise SystemExit(f"these did not forward as they should: {failed}")
+    return turns
+
+
 def measure(keys: list[str], rounds: int) -> dict[str, float]:
     """Prints and returns the median rate of each case in `keys`, and of those it is compared with."""
     wanted = set(keys)
@@ -53,33 +75,31 @@ def measure(keys: list[str], rounds: int) -> dict[str, float]:
             wanted |= {other for other, _ in case.against}
     cases = [case for case in CASES if case.key in wanted]
     with ExitStack() as cleanup:
-        programs = []
+        programs = {}
         for case in cases:
-            programs.append((case, case.start(cleanup)))
-            programs[-1][1].pause()
-        samples: dict[str, list[float]] = {case.key: [] for case in cases}
-        # In a new order each time, so that no case always inherits the same caches.
-        for turn in range(rounds):
-            for case, program in random.Random(turn).sample(programs, len(programs)):
-                if rate := take_turn(case, program):
-                    samples[case.key].append(rate)
-        notes = [evidence(case, it) if isinstance(it, Cellswitch) else "" for case, it in programs]
-    if failed := [key for key, rates in samples.items() if len(rates) < 2]:
-        raise SystemExit(f"these did not forward as they should: {failed}")
-    medians = {key: statistics.median(rates) for key, rates in samples.items()}
-    print(f"{'':9}{f'Mpps, median of {rounds} turns':40}{'median':>7}{'middle half':>14}")
+            programs[case.key] = case.start(cleanup)
+            programs[case.key].pause()
+        turns = take_turns(cases, programs, rounds)
+        notes = [evidence(case, it) if isinstance(it := programs[case.key], Cellswitch) else "" for case in cases]
+
+    def over(key: str, other: str) -> float:
+        ours, theirs = zip(*turns[key, other], strict=True)
+        return float(statistics.median(ours) / statistics.median(theirs))
+
+    medians = {}
+    print(f"{'':9}{f'Mpps, in {rounds} rounds':40}{'median':>7}{'middle half':>14}")
     for case, note in zip(cases, notes, strict=True):
-        low, _, high = statistics.quantiles(samples[case.key])
-        remarks = [ratio(medians[case.key] / medians[other], other, target) for other, target in case.against]
-        if spoilt := rounds - len(samples[case.key]):
+        samples = [rates[match.index(case.key)] for match in turns if case.key in match for rates in turns[match]]
+        low, medians[case.key], high = statistics.quantiles(samples)
+        remarks = [ratio(over(case.key, other), other, target) for other, target in case.against]
+        if spoilt := sum(rounds - len(turns[case.key, other]) for other, _ in case.against):
             remarks.append(f"{spoilt} turns left out")
         print(
             f"{case.key:9}{case.title:40}{medians[case.key] / 1e6:7.1f}{low / 1e6:8.1f} -{high / 1e6:5.1f}  "
             + "; ".join(filter(None, [*remarks, note]))
         )
     if "io2" in medians and "pairs" in medians:
-        scaling = medians["pairs"] / medians["base"] / (medians["io2"] / medians["io"])
-        print(f"Two workers scale {ratio(scaling, 'testpmd', 0.9)}")
+        print(f"Two workers scale {ratio(over('pairs', 'base') / over('io2', 'io'), 'testpmd', 0.9)}")
     return medians
 
 

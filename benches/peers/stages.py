@@ -5,7 +5,7 @@ import subprocess
 from collections import Counter
 from contextlib import ExitStack
 
-from .cases import CASES
+from .cases import CASES, ON_TWO_CORES
 from .programs import CPUS, sh
 
 # The first pattern that a function's library and name match gives its stage.
@@ -37,6 +37,8 @@ def profile(key: str) -> None:
             print("perf may not profile here, so there are no figures by stage")
             return
         report = sh(f"perf report -i {data} -q -n --stdio --sort dso,symbol 2>/dev/null")
+    # One worker is sampled, and it has its share of the packets.
+    received /= 2 if key in ON_TWO_CORES else 1
     samples: Counter[str] = Counter()
     for count, function in re.findall(r"%\s+(\d+)\s+(.*)", report):
         samples[next(stage for stage, pattern in STAGES.items() if re.search(pattern, function))] += int(count)
