@@ -15,7 +15,7 @@ build:
 
 .PHONY: test
 test: lint
-	cargo test --locked
+	cargo test --locked --no-fail-fast
 	RUSTFLAGS="--cfg loom" cargo test --locked --package switch-core --lib --target-dir target/loom loom
 
 .PHONY: lint

@@ -29,6 +29,8 @@ pub struct Connection {
     streaming: bool,
     /// It closes once the output has left.
     closing: bool,
+    /// The socket did not take all the output when it was last offered.
+    blocked: bool,
     broken: bool,
 }
 
@@ -46,6 +48,7 @@ impl Connection {
             input_ended: false,
             streaming: false,
             closing: false,
+            blocked: false,
             broken: false,
         }
     }
@@ -110,7 +113,7 @@ impl Connection {
 
     /// Whether it is a stream whose reader keeps up.
     pub(super) fn is_live_stream(&self) -> bool {
-        self.streaming && self.output.is_empty()
+        self.streaming && !self.blocked
     }
 
     pub(super) fn is_finished(&self) -> bool {
@@ -148,9 +151,13 @@ impl Connection {
                     self.output.drain(..sent);
                     self.moved = Instant::now();
                 }
-                Err(error) => return self.note_error(error.kind()),
+                Err(error) => {
+                    self.blocked = true;
+                    return self.note_error(error.kind());
+                }
             }
         }
+        self.blocked = false;
         self.output.shrink_to(CHUNK);
     }
 
@@ -187,4 +194,23 @@ impl Connection {
 
 fn find_newline(bytes: &[u8]) -> Option<usize> {
     bytes.iter().position(|&byte| byte == b'\n')
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use socket2::{Domain, Type};
+
+    #[test]
+    fn a_stream_is_behind_only_once_its_socket_has_refused_output() {
+        let (ours, _reader) = Socket::pair(Domain::UNIX, Type::STREAM, None).unwrap();
+        ours.set_nonblocking(true).unwrap();
+        let mut stream = Connection::new(ours);
+        stream.start_streaming();
+
+        stream.output().write_all(&vec![0; 16 << 20]).unwrap();
+        assert!(stream.is_live_stream());
+        stream.flush();
+        assert!(!stream.is_live_stream());
+    }
 }

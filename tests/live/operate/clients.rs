@@ -1,21 +1,11 @@
 //! Clients that misbehave. The switch goes on forwarding and answering, in bounded memory.
 
 use super::{Pair, Script};
-use crate::lab::{Switch, lab};
+use crate::lab::lab;
 use std::io::Read;
 use std::net::Shutdown;
 
 const SHOW: &str = r#"{"version":1,"command":"show","what":"all"}"#;
-
-/// The most that the switch has ever had resident.
-fn peak_memory(switch: &Switch) -> usize {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", switch.id())).unwrap();
-    let line = status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:"))
-        .unwrap();
-    line.trim_end_matches("kB").trim().parse::<usize>().unwrap() * 1024
-}
 
 fn assert_well(pair: &Pair) {
     pair.send(5);
@@ -90,7 +80,7 @@ fn an_endless_line_is_cut_off_with_the_reason() {
 fn configurations_that_never_end_take_bounded_memory_together() {
     let lab = lab!();
     let pair = Pair::start(&lab, "");
-    let before = peak_memory(&pair.switch);
+    let before = pair.switch.memory("VmHWM");
     let start = r#"{"version":1,"command":"reload","file":{"name":"x","text":""#;
     let line = start.to_owned() + &"#".repeat(4 << 20);
     let mut hoarders: Vec<_> = (0..50)
@@ -99,7 +89,7 @@ fn configurations_that_never_end_take_bounded_memory_together() {
     for hoarder in &mut hoarders {
         hoarder.send(&line).unwrap();
     }
-    assert!(peak_memory(&pair.switch) - before < 100 << 20);
+    assert!(pair.switch.memory("VmHWM") - before < 100 << 20);
     assert_eq!(hoarders[0].0.read(&mut [0]).unwrap(), 0);
     assert_well(&pair);
 }
@@ -108,7 +98,7 @@ fn configurations_that_never_end_take_bounded_memory_together() {
 fn hundreds_that_say_nothing_or_never_read_lock_nobody_out() {
     let lab = lab!();
     let pair = Pair::start(&lab, "");
-    let before = peak_memory(&pair.switch);
+    let before = pair.switch.memory("VmHWM");
     let mut tracer = Script::connect(&pair.switch.socket);
     tracer.ask(r#"{"version":1,"command":"trace","count":1}"#);
 
@@ -122,7 +112,7 @@ fn hundreds_that_say_nothing_or_never_read_lock_nobody_out() {
 
     assert_well(&pair);
     assert_eq!(tracer.read().unwrap()["item"]["stage"], "receive");
-    assert!(peak_memory(&pair.switch) - before < 64 << 20);
+    assert!(pair.switch.memory("VmHWM") - before < 64 << 20);
 }
 
 #[test]
