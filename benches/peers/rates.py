@@ -62,8 +62,8 @@ def take_turns(cases: list[Case], programs: dict[str, Program], rounds: int) -> 
             rates = {key: take_turn(by_key[key], programs[key]) for key in order}
             if all(rates.values()):
                 taken.append([rates[key] for key in match])
-    if failed := [match for match, taken in turns.items() if len(taken) < 2]:
-        raise SystemExit(f"these did not forward as they should: {failed}")
+    if failed := [match for match, taken in turns.items() if len(taken) < max(2, rounds / 2)]:
+        raise SystemExit(f"most turns of these did not forward as they should: {failed}")
     return turns
 
 
