@@ -1,19 +1,15 @@
 //! How much memory this process can count on.
 
+use crate::os::kernel_figure;
 use std::fs::read_to_string;
 use std::path::Path;
 use switch_config::Bytes;
 
 /// The least of what the machine has to spare and what the process's limits allow.
 pub fn available() -> Bytes {
-    let number_after = |file: &str, label: &str| {
-        let text = read_to_string(file).ok()?;
-        let line = text.lines().find_map(|line| line.strip_prefix(label))?;
-        line.split_whitespace().next()?.parse::<u64>().ok()
-    };
     let limits = [
-        number_after("/proc/meminfo", "MemAvailable:").map(|kibibytes| kibibytes * 1024),
-        number_after("/proc/self/limits", "Max address space"),
+        kernel_figure("/proc/meminfo", "MemAvailable:", 10).map(|kibibytes| kibibytes * 1024),
+        kernel_figure("/proc/self/limits", "Max address space", 10),
         control_group_limit(),
     ];
     limits.into_iter().flatten().min().map_or(Bytes::MAX, Bytes)

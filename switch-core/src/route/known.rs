@@ -10,10 +10,8 @@ use crate::ingress::vlan;
 use crate::packet::{Flags, Meta, Packet, QueueId};
 use crate::plan::Plan;
 use crate::wire::array;
-use crate::wire::ethernet::ADDRESSES;
+use crate::wire::ethernet::{self, ADDRESSES};
 use crate::wire::ip::{self, V4_HEADER, V6_HEADER, Version};
-
-const USUAL_L3: usize = ADDRESSES + 2;
 
 /// Whether an IP frame has no VLAN tag and no IPv4 options, which `FOR_ROUTER` promises.
 pub fn has_usual_header(frame: &[u8], meta: &Meta) -> bool {
@@ -64,7 +62,7 @@ impl<F: Frame> Router<F> {
         {
             // With its usual place as a constant, a header costs one test of the frame's length.
             let routed = match packet.meta.l3() {
-                USUAL_L3 => self.try_forward(version, USUAL_L3, packet, plan),
+                ethernet::HEADER => self.try_forward(version, ethernet::HEADER, packet, plan),
                 l3 => self.try_forward(version, l3, packet, plan),
             };
             if routed.is_none() {
