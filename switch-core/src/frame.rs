@@ -34,6 +34,12 @@ pub trait Frame: Sized + Send + 'static {
     }
 }
 
+/// Removes the tag of `len` bytes that parsing found at `at`.
+pub(crate) fn remove_tag(frame: &mut impl Frame, at: usize, len: usize) {
+    frame.bytes_mut().copy_within(..at, len);
+    frame.shrink_front(len);
+}
+
 /// A frame on the heap, for captures and tests.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct HeapFrame {

@@ -30,7 +30,6 @@ pub mod stats;
 mod switch;
 mod sync;
 mod virtual_time;
-mod wire;
 mod worker;
 
 pub use drops::DropReason;

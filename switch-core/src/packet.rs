@@ -1,9 +1,9 @@
 //! A frame together with what the pipeline has learned about it.
 
 use crate::TraceId;
-use crate::wire::csig::Format;
-use crate::wire::ip::{Tos, Version};
-use switch_config::{CLASSES, Class, Nanos, PortId};
+use switch_config::{CLASSES, Class, Dscp, Nanos, PortId};
+use switch_wire::csig::Format;
+use switch_wire::ip::{Tos, Version};
 
 /// One queue of one port.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -113,6 +113,11 @@ impl Meta {
     #[inline]
     pub fn l3(&self) -> usize {
         usize::from(self.l3)
+    }
+
+    #[inline]
+    pub fn dscp(&self) -> Dscp {
+        Dscp::from_bits(self.tos.dscp())
     }
 
     #[inline]

@@ -190,7 +190,7 @@ impl Switch {
         let config = self.config();
         let mut entries: Vec<_> = (self.shared.fdb.entries(now, config.bridge.aging))
             .map(|(key, link, age)| FdbEntry {
-                mac: MacAddr::from(key.mac()).to_string(),
+                mac: MacAddr(key.mac().into()).to_string(),
                 vlan: vlan::id(key.vlan()),
                 port: link.name(config).to_owned(),
                 is_static: age.is_none(),
@@ -304,7 +304,7 @@ fn static_entries(config: &Config) -> HashMap<Key, LinkId> {
     links
         .flat_map(|(link, macs)| {
             macs.iter()
-                .map(move |&mac| (Key::new(mac.into(), vlan::ANY), link))
+                .map(move |&mac| (Key::new(mac.0.into(), vlan::ANY), link))
         })
         .collect()
 }

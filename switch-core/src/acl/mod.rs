@@ -8,13 +8,13 @@ use crate::packet::{Flags, Meta, Packet, QueueId};
 use crate::route::Header;
 use crate::stats::AclStats;
 use crate::stats::counters::Counter;
-use crate::wire::ip::{self, Version};
-use crate::wire::transport::{Part, Transport};
 use crate::{DropReason, Frame, Host, Step};
 use crossbeam::utils::CachePadded;
 use rule::{Fields, Ports, Rule};
 use std::sync::Arc;
 use switch_config::{AclAction, AclRule, PortId};
+use switch_wire::ip::{self, Version};
+use switch_wire::transport::{Part, Transport};
 
 #[derive(Default)]
 struct Hits {
@@ -79,7 +79,7 @@ impl Acl {
             return Err(DropReason::AclDeny);
         };
         if let Some(dscp) = set_dscp {
-            meta.tos = meta.tos.with_dscp(dscp);
+            meta.tos = meta.tos.with_dscp(dscp.value());
             ip::set_tos(version, &mut frame.bytes_mut()[meta.l3()..], meta.tos);
         }
         let class = set_class.unwrap_or_else(|| cx.plan.classifier.class(meta, outer_tag));
@@ -124,7 +124,7 @@ fn fields(version: Version, frame: &[u8], meta: &Meta) -> Option<Fields> {
         port: meta.ingress,
         src: (version == Version::V6, header.source),
         dst: (version == Version::V6, header.destination),
-        dscp: meta.tos.dscp(),
+        dscp: meta.dscp(),
         protocol: transport.map(|transport| transport.protocol),
         ports,
     })

@@ -4,10 +4,10 @@ use super::Egress;
 use super::run::Run;
 use crate::context::{Context, Place};
 use crate::packet::{Flags, Meta, Packet, QueueId};
-use crate::wire::ip;
 use crate::{BURST, DropReason, Frame, Host, Step, Verdict};
 use std::vec::Drain;
 use switch_config::{Bytes, DynamicEcn, Policy};
+use switch_wire::ip;
 
 /// A frame that its queue did not take.
 pub struct Refusal<F> {

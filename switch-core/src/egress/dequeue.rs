@@ -8,9 +8,9 @@ use crate::context::Context;
 use crate::packet::{Flags, QueueId};
 use crate::signal::{self, Tally, Updater};
 use crate::stats::histogram::Summary;
-use crate::wire::ethernet::wire_bytes;
 use crate::{BURST, Frame, Host, Step};
 use switch_config::PortId;
+use switch_wire::ethernet::wire_bytes;
 
 /// What has left a queue.
 #[derive(Clone, Copy, Default)]

@@ -8,9 +8,9 @@ use super::shaper::Shaper;
 use crate::context::{Context, Offshoots};
 use crate::packet::{Flags, Meta, Packet, QueueId};
 use crate::plan::Pace;
-use crate::wire::ethernet::{ADDRESSES, HEADER, MIN_FRAME, wire_bytes};
 use crate::{Dropped, Frame, Host};
 use switch_config::{Mirror, Nanos, Rate};
+use switch_wire::ethernet::{ADDRESSES, HEADER, MIN_FRAME, wire_bytes};
 
 /// The "nearest bridge" address.
 const DESTINATION: [u8; 6] = [0x01, 0x80, 0xc2, 0, 0, 0x0e];

@@ -10,11 +10,11 @@ use super::schedule::Classes;
 use crate::context::Context;
 use crate::packet::{Packet, QueueId};
 use crate::plan::Plan;
-use crate::wire::ethernet::{MIN_FRAME, wire_bytes};
-use crate::wire::pause::{self, Pause};
 use crate::{DropReason, Event, EventKind, Frame, Host, Peer};
 use std::sync::atomic::Ordering::Relaxed;
 use switch_config::{Bytes, CLASSES, Nanos, PortId, Rate};
+use switch_wire::ethernet::{MIN_FRAME, wire_bytes};
+use switch_wire::pause::{self, Pause};
 
 /// What pause times are reckoned at on a port that has no speed.
 const NOMINAL_SPEED: Rate = Rate(1_000_000_000);
@@ -57,10 +57,8 @@ impl PortPfc {
 }
 
 fn pause_time(quanta: u16, port: PortId, plan: &Plan) -> Nanos {
-    pause::duration(
-        quanta,
-        plan.port(port).pace.map_or(NOMINAL_SPEED, |pace| pace.rate),
-    )
+    let speed = plan.port(port).pace.map_or(NOMINAL_SPEED, |pace| pace.rate);
+    Nanos((u64::from(quanta) * pause::BITS_PER_QUANTUM * 1_000_000_000).div_ceil(speed.0))
 }
 
 impl<F: Frame> Egress<F> {
@@ -170,7 +168,7 @@ impl<F: Frame> Egress<F> {
                 }
                 .add(1);
             }
-            frame.bytes_mut().copy_from_slice(&pause.encode(plan.mac));
+            frame.bytes_mut().copy_from_slice(&pause.encode(plan.mac.0));
             port.outbox.push(frame);
             port.spend(plan, wire_bytes(MIN_FRAME as u16));
             cx.totals().generated.add(1);

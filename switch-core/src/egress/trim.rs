@@ -6,11 +6,11 @@
 use super::Egress;
 use crate::context::{Context, Offshoots, Place};
 use crate::packet::{Flags, Meta, Packet, QueueId};
-use crate::wire::ethernet::{HEADER, Mac};
-use crate::wire::ip::{self, Version};
-use crate::wire::transport::{Transport, UDP_HEADER};
 use crate::{DropReason, Frame, Host, Step, signal};
 use switch_config::{Bytes, CLASSES, Dscp, Overflow, Trimming};
+use switch_wire::ethernet::{HEADER, Mac};
+use switch_wire::ip::{self, Version};
+use switch_wire::transport::{Transport, UDP_HEADER};
 
 /// The IP version of a packet that can be cut to a header of `size` bytes.
 fn cuttable<H: Host>(
@@ -23,7 +23,7 @@ fn cuttable<H: Host>(
     // As much of any transport's header as an ICMP error quotes, which covers its ports.
     let header_end = meta.l3() + transport.offset + UDP_HEADER;
     let exempt =
-        meta.flags.intersects(Flags::NO_TRIM | Flags::OURS) || cx.plan.is_trimmed(meta.tos.dscp());
+        meta.flags.intersects(Flags::NO_TRIM | Flags::OURS) || cx.plan.is_trimmed(meta.dscp());
     (!exempt && header_end as u64 <= size.0).then_some(version)
 }
 
@@ -55,7 +55,7 @@ fn set_dscp(Packet { frame, meta, .. }: &mut Packet<impl Frame>, version: Versio
     // The ECN bits are read afresh, since admission may have marked the packet.
     let packet = &mut frame.bytes_mut()[meta.l3()..];
     if let Some(header) = ip::summary(version, packet) {
-        meta.tos = header.tos.with_dscp(dscp);
+        meta.tos = header.tos.with_dscp(dscp.value());
         ip::set_tos(version, packet, meta.tos);
     }
 }

@@ -69,7 +69,7 @@ impl WredState {
         if self.is_calm(wred, depth) {
             return false;
         }
-        let (precedence, level) = (precedence(meta.tos.dscp()), self.level(wred, depth));
+        let (precedence, level) = (precedence(meta.dscp()), self.level(wred, depth));
         let (ramp, passed) = (&wred.ramps[precedence], &mut self.passed[precedence]);
         let (min, max) = (ramp.min.0 as f64, ramp.max.0 as f64);
         if level < min || level >= max {

@@ -7,9 +7,9 @@ use crate::context::Context;
 use crate::packet::Meta;
 use crate::plan::{LinkId, LinkPlan, Plan};
 use crate::stats::counters::Counter;
-use crate::wire::ethernet::{HEADER, Mac};
 use crate::{DropReason, Host};
 use switch_config::{Nanos, PortId};
+use switch_wire::ethernet::{HEADER, Mac};
 
 #[derive(Clone, Copy)]
 pub enum Destination {

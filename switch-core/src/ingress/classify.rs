@@ -34,7 +34,7 @@ impl Classifier {
 
     #[inline(always)]
     pub fn class(&self, meta: &Meta, outer_tag: OuterTag) -> Class {
-        let by_dscp = self.by_dscp[usize::from(meta.tos.dscp().value())];
+        let by_dscp = self.by_dscp[usize::from(meta.tos.dscp())];
         let by_pcp = || outer_tag.map(|control| self.by_pcp[usize::from(control >> 13)]);
         by_dscp
             .filter(|_| meta.flags.intersects(Flags::IP))

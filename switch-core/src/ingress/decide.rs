@@ -8,9 +8,9 @@ use crate::context::{Context, Place};
 use crate::packet::{Flags, Meta, Packet, QueueId};
 use crate::plan::Entrance;
 use crate::route::{self, Router};
-use crate::wire::pause::Pause;
 use crate::{DropReason, Frame, Host, Step, TraceId};
 use switch_config::{Nanos, PortId};
+use switch_wire::pause::Pause;
 
 /// What deciding needs, gathered once for a burst from one port.
 pub struct Decider<'a, F> {

@@ -6,13 +6,13 @@
 
 use crate::plan::LinkId;
 use crate::random::absorb;
-use crate::wire::ethernet::Mac;
 use bytemuck::Zeroable;
 use crossbeam::utils::CachePadded;
 use std::collections::HashMap;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use switch_config::Nanos;
+use switch_wire::ethernet::Mac;
 
 /// A slot that has never been used, where a search can stop.
 const EMPTY: u64 = 0;

@@ -2,8 +2,8 @@
 
 use crate::packet::Meta;
 use crate::random::{absorb, mix};
-use crate::wire::ethernet::ADDRESSES;
-use crate::wire::transport::{Part, Transport};
+use switch_wire::ethernet::ADDRESSES;
+use switch_wire::transport::{Part, Transport};
 
 /// Keeps the choice of a LAG member apart from other choices made on the same hash.
 pub const LAG_SALT: u64 = 1;

@@ -7,11 +7,11 @@
 
 use crate::packet::{Flags, Meta};
 use crate::plan::Plan;
-use crate::wire::array;
-use crate::wire::csig::Format;
-use crate::wire::ethernet::{ADDRESSES, TYPE_IPV4, TYPE_IPV6, TYPE_VLAN, VLAN_TAG};
-use crate::wire::ip::{V4_HEADER, V6_HEADER, Version};
 use switch_config::{Nanos, PortId};
+use switch_wire::array;
+use switch_wire::csig::Format;
+use switch_wire::ethernet::{ADDRESSES, TYPE_IPV4, TYPE_IPV6, TYPE_VLAN, VLAN_TAG};
+use switch_wire::ip::{V4_HEADER, V6_HEADER, Version};
 
 /// Each key has two places, and takes one that is free.
 const ENTRIES: usize = 1 << 15;

@@ -19,11 +19,11 @@ pub use parse::OuterTag;
 use crate::context::Context;
 use crate::packet::{Flags, Packet};
 use crate::route::Router;
-use crate::wire::ethernet;
 use crate::{BURST, Frame, Host, signal};
 use decide::Decider;
 use memo::{Keys, Memo};
 use switch_config::{IbcsRole, Nanos, PortId};
+use switch_wire::ethernet;
 
 pub struct Ingress<F> {
     memo: Memo,

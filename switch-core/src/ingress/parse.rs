@@ -2,12 +2,12 @@
 
 use crate::packet::{Flags, Meta};
 use crate::plan::Plan;
-use crate::wire::csig::Format;
-use crate::wire::ethernet::*;
-use crate::wire::ip::{self, Version};
-use crate::wire::{array, be16};
 use crate::{DropReason, Frame, signal};
 use switch_config::{PortId, UdpField};
+use switch_wire::csig::Format;
+use switch_wire::ethernet::*;
+use switch_wire::ip::{self, Version};
+use switch_wire::{array, be16};
 
 const MAX_VLAN_TAGS: usize = 8;
 

@@ -5,7 +5,7 @@ use super::{OuterTag, vlan};
 use crate::DropReason;
 use crate::packet::Meta;
 use crate::plan::Entrance;
-use crate::wire::ethernet::{HEADER, Mac};
+use switch_wire::ethernet::{HEADER, Mac};
 
 #[inline(always)]
 pub fn destination(

@@ -2,10 +2,10 @@
 
 use super::parse::OuterTag;
 use crate::packet::{Flags, Meta};
-use crate::wire::ethernet::{self, ADDRESSES, HEADER, VLAN_TAG};
-use crate::wire::{array_mut, be16};
 use crate::{DropReason, Frame};
 use switch_config::Vlans;
+use switch_wire::ethernet::{self, ADDRESSES, HEADER, VLAN_TAG};
+use switch_wire::{array_mut, be16};
 
 const ID_MASK: u16 = 0xfff;
 /// The untagged frames of links that have neither `vlan` nor `trunk`.
@@ -26,7 +26,7 @@ pub fn is_untagged(meta: &Meta, outer_tag: OuterTag) -> bool {
 
 /// Pops the outermost tag, which is an 802.1Q one.
 pub fn untag(frame: &mut impl Frame, meta: &mut Meta) {
-    ethernet::remove_tag(frame, ADDRESSES, VLAN_TAG);
+    crate::frame::remove_tag(frame, ADDRESSES, VLAN_TAG);
     meta.len -= VLAN_TAG as u16;
     meta.l3 -= VLAN_TAG as u8;
     meta.flags.remove(Flags::TAGGED);
@@ -97,9 +97,10 @@ impl Membership {
             }
             (true, false) => untag(frame, meta),
             (false, true) => {
-                if !ethernet::push_vlan(frame, vlan) {
+                if !frame.grow_front(VLAN_TAG) {
                     return Err(DropReason::NoMemory);
                 }
+                ethernet::insert_vlan_tag(frame.bytes_mut(), ethernet::TYPE_VLAN, vlan);
                 meta.len += VLAN_TAG as u16;
                 meta.l3 += VLAN_TAG as u8;
             }

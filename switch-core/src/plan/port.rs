@@ -4,8 +4,8 @@ use super::{Clock, LinkId};
 use crate::egress::schedule::Discipline;
 use crate::random::mix;
 use crate::stats::PortState;
-use crate::wire::ethernet::{self, Mac};
 use switch_config::{Bytes, Config, IbcsRole, MacAddr, Nanos, PortId, Rate};
+use switch_wire::ethernet::{self, Mac};
 
 /// A real port that has been idle may send this much at once. Frames that are read in one burst
 /// arrived over about this long.
@@ -78,7 +78,7 @@ impl PortPlan {
             } else {
                 Bytes::ZERO
             },
-            mac: mac.into(),
+            mac: MacAddr(mac.into()),
         }
     }
 

@@ -5,8 +5,8 @@ use super::{Clock, Pace};
 use crate::egress::aging::AgingRule;
 use crate::packet::QueueId;
 use crate::sizing::LimitRule;
-use crate::wire::ethernet::wire_bytes;
 use switch_config::{Bytes, Config, DynamicEcn, Nanos, Policy, Rate, Wred};
+use switch_wire::ethernet::wire_bytes;
 
 #[derive(Clone, Copy)]
 #[repr(C)] // What every burst reads comes first.

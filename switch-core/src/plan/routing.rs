@@ -4,9 +4,9 @@ use super::{Plan, PortPlan};
 use crate::packet::{Flags, Meta};
 use crate::route::{Adjacency, Egress, Reach, Snapshot};
 use crate::slowpath::Origin;
-use crate::wire::ethernet::Mac;
 use std::sync::Arc;
 use switch_config::PortId;
+use switch_wire::ethernet::Mac;
 
 /// An interface as arriving frames meet it.
 #[derive(Clone, Copy)]
@@ -35,7 +35,7 @@ impl RoutePlan {
         for (place, interface) in (0..=u16::MAX).zip(interfaces) {
             let entrance = Some(Entrance {
                 interface: place,
-                mac: interface.mac.into(),
+                mac: interface.mac.0.into(),
             });
             match interface.egress {
                 Egress::Link(_) => interface

@@ -10,8 +10,8 @@ use super::{Router, Scope, discard};
 use crate::context::Context;
 use crate::packet::Packet;
 use crate::slowpath::Problem;
-use crate::wire::ip::Version;
 use crate::{DropReason, Frame, Host};
+use switch_wire::ip::Version;
 
 impl<F: Frame> Router<F> {
     /// Sends on a packet whose header is known to be valid. It is unchanged until it has a way out.

@@ -5,9 +5,9 @@ use super::transmit::transmit;
 use super::{discard, header};
 use crate::context::Context;
 use crate::packet::{Flags, Meta, Packet};
-use crate::wire::be16;
-use crate::wire::ip::{self, V4_HEADER, Version};
 use crate::{BURST, DropReason, Frame, Host};
+use switch_wire::be16;
+use switch_wire::ip::{self, V4_HEADER, Version};
 
 /// No fragment is made once a pass has staged this many frames. It is a burst of jumbo frames
 /// cut to 1,280 bytes.

@@ -2,9 +2,9 @@
 
 use super::Scope;
 use crate::packet::Meta;
-use crate::wire::ip::{self, V4_HEADER, V6_HEADER, Version};
-use crate::wire::{array, be16, checksum};
 use std::net::IpAddr;
+use switch_wire::ip::{self, V4_HEADER, V6_HEADER, Version};
+use switch_wire::{array, be16, checksum};
 
 /// Addresses are numbers here, since an [`IpAddr`] is unaligned and does not stay in registers.
 #[derive(Clone, Copy)]

@@ -9,9 +9,9 @@ use crate::Frame;
 use crate::ingress::vlan;
 use crate::packet::{Flags, Meta, Packet, QueueId};
 use crate::plan::Plan;
-use crate::wire::array;
-use crate::wire::ethernet::{self, ADDRESSES};
-use crate::wire::ip::{self, V4_HEADER, V6_HEADER, Version};
+use switch_wire::array;
+use switch_wire::ethernet::{self, ADDRESSES};
+use switch_wire::ip::{self, V4_HEADER, V6_HEADER, Version};
 
 /// Whether an IP frame has no VLAN tag and no IPv4 options, which `FOR_ROUTER` promises.
 pub fn has_usual_header(frame: &[u8], meta: &Meta) -> bool {

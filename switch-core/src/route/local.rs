@@ -4,11 +4,11 @@ use super::{Router, discard, header};
 use crate::context::Context;
 use crate::packet::{Flags, Meta, Packet};
 use crate::slowpath::{Discovery, Lane, Origin, Problem, QUOTE_V6, Request};
-use crate::wire::array;
-use crate::wire::ip::Version;
-use crate::wire::transport::{Part, TCP, Transport, UDP};
 use crate::{DropReason, Frame, Host};
 use switch_config::{MacAddr, NextHop};
+use switch_wire::array;
+use switch_wire::ip::Version;
+use switch_wire::transport::{Part, TCP, Transport, UDP};
 
 const ICMP: u8 = 1;
 const ICMPV6: u8 = 58;

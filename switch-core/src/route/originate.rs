@@ -7,11 +7,11 @@ use super::transmit::transmit;
 use crate::context::{Context, Place};
 use crate::packet::{Flags, Meta, Packet, QueueId};
 use crate::slowpath::Reply;
-use crate::wire::be16;
-use crate::wire::ethernet::{ADDRESSES, HEADER, MIN_FRAME, TYPE_IPV4, TYPE_IPV6};
-use crate::wire::ip;
 use crate::{BURST, DropReason, Frame, Host};
 use switch_config::Class;
+use switch_wire::be16;
+use switch_wire::ethernet::{ADDRESSES, HEADER, MIN_FRAME, TYPE_IPV4, TYPE_IPV6};
+use switch_wire::ip;
 
 /// ARP and neighbour discovery keep clear of the queues that data fills.
 const DISCOVERY_CLASS: Class = Class::from_bits(7);

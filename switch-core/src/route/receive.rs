@@ -4,12 +4,10 @@ use super::{Router, discard, header};
 use crate::context::Context;
 use crate::packet::{Flags, Meta, Packet};
 use crate::slowpath::Origin;
-use crate::wire::be16;
-use crate::wire::ethernet::{HEADER, Mac, VLAN_TAG};
-use crate::wire::ip::Version;
 use crate::{DropReason, Frame, Host};
-
-const TYPE_ARP: u16 = 0x0806;
+use switch_wire::be16;
+use switch_wire::ethernet::{HEADER, Mac, TYPE_ARP, VLAN_TAG};
+use switch_wire::ip::Version;
 
 impl<F: Frame> Router<F> {
     /// Takes a frame that is addressed to the MAC address of `interface`.

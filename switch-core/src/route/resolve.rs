@@ -11,11 +11,11 @@ use crate::ingress::hash;
 use crate::packet::Meta;
 use crate::plan::Plan;
 use crate::slowpath::{Lane, Line, Request};
-use crate::wire::ip::Version;
 use crate::{DropReason, Host};
 use std::net::IpAddr;
 use std::sync::Arc;
 use switch_config::{Nanos, NextHop, PortId};
+use switch_wire::ip::Version;
 
 /// Keeps the choice of a gateway apart from that of a LAG member.
 const ECMP_SALT: u64 = 2;

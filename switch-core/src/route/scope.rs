@@ -1,7 +1,7 @@
 //! How far an address may travel (RFC 1812 section 5.3.7, RFC 3927, RFC 4291).
 
-use crate::wire::ip::Version;
 use std::net::IpAddr;
+use switch_wire::ip::Version;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {

@@ -6,9 +6,8 @@ use crate::context::Context;
 use crate::ingress::bridge::Stations;
 use crate::ingress::{deliver, vlan};
 use crate::packet::{Flags, Packet};
-use crate::wire::ethernet::{ADDRESSES, Mac};
 use crate::{Frame, Host, Step};
-use switch_config::MacAddr;
+use switch_wire::ethernet::{ADDRESSES, Mac};
 
 #[inline(always)]
 pub fn transmit<H: Host>(
@@ -32,7 +31,7 @@ pub fn transmit<H: Host>(
         Egress::Vlan(vlan) => {
             packet.meta.vlan = vlan;
             let [a, b, c, d, e, f, ..] = exit.macs;
-            match Stations::new(cx).lookup(Mac::from(MacAddr([a, b, c, d, e, f])), vlan) {
+            match Stations::new(cx).lookup(Mac::from([a, b, c, d, e, f]), vlan) {
                 Some(link) => link,
                 None => return deliver::flood(packet, staged, cx),
             }

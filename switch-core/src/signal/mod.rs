@@ -12,11 +12,10 @@ use crate::Frame;
 use crate::buffer::Descriptor;
 use crate::packet::{Flags, Meta, Packet};
 use crate::plan::Plan;
-use crate::wire::csig::Tag;
-use crate::wire::ethernet;
 use local::Locals;
 use repeat::Repeat;
 use switch_config::{Ibcs, Nanos, Operator, PortId};
+use switch_wire::csig::Tag;
 
 /// What the update function did to some fields.
 #[derive(Clone, Copy, Default)]
@@ -95,7 +94,7 @@ pub fn scrub(packets: &mut [Packet<impl Frame>], flags: Flags, ibcs: &Ibcs) -> u
 pub fn remove(frame: &mut impl Frame, meta: &mut Meta, ibcs: &Ibcs) -> u64 {
     let field = udp::Field::of(frame.bytes_mut(), meta, ibcs).map(|mut field| field.write(0));
     let tag = meta.csig().inspect(|&(format, at)| {
-        ethernet::remove_tag(frame, at, format.len());
+        crate::frame::remove_tag(frame, at, format.len());
         meta.len -= format.len() as u16;
         meta.l3 -= format.len() as u8;
     });
@@ -106,7 +105,7 @@ pub fn remove(frame: &mut impl Frame, meta: &mut Meta, ibcs: &Ibcs) -> u64 {
 /// Sets the D bit of a packet that is being trimmed.
 pub fn freeze(frame: &mut [u8], meta: &Meta, ibcs: &Ibcs) {
     if let Some(place) = meta.csig() {
-        Tag::edit(frame, place, |tag| tag.freeze(ibcs.csig.dialect));
+        Tag::edit(frame, place, |tag| tag.freeze(tag::dialect(&ibcs.csig)));
     }
 }
 

@@ -4,8 +4,8 @@
 use super::Tally;
 use crate::Frame;
 use crate::packet::{Flags, Meta};
-use crate::wire::array_mut;
-use crate::wire::csig::Tag;
+use switch_wire::array_mut;
+use switch_wire::csig::Tag;
 
 /// The last edit. Its eight bytes start with the TPID, so they tell the format; after a compact
 /// tag they run on into what follows.

@@ -1,8 +1,8 @@
 //! What the four CSIG signals mean, and how a value becomes S.
 
 use super::{Locals, Tally, replaces};
-use crate::wire::csig::{Format, Tag};
 use switch_config::{Csig, Metric, Operator};
+use switch_wire::csig::{Dialect, Format, Tag};
 
 /// By T.
 const SIGNALS: [Metric; 4] = [
@@ -11,6 +11,13 @@ const SIGNALS: [Metric; 4] = [
     Metric::DelayNs,
     Metric::DrainNs,
 ];
+
+pub fn dialect(csig: &Csig) -> Dialect {
+    match csig.dialect {
+        switch_config::Dialect::Uec => Dialect::Uec,
+        switch_config::Dialect::Ietf => Dialect::Ietf,
+    }
+}
 
 /// The operator and the uninitialised S of a tag whose signal type we know.
 #[inline(always)]
@@ -28,13 +35,13 @@ pub fn scrub(tag: &mut Tag, csig: &Csig) -> Tally {
     let Some((_, uninitialized)) = meaning(*tag) else {
         return Tally::KEPT;
     };
-    tag.write(uninitialized, 0, csig.dialect);
+    tag.write(uninitialized, 0, dialect(csig));
     Tally::REPLACED
 }
 
 #[inline(always)]
 pub(super) fn update(tag: &mut Tag, locals: &mut Locals) -> Tally {
-    let dialect = locals.ibcs.csig.dialect;
+    let dialect = dialect(&locals.ibcs.csig);
     let Some((operator, uninitialized)) = meaning(*tag).filter(|_| !tag.is_frozen(dialect)) else {
         return Tally::KEPT;
     };

@@ -2,10 +2,10 @@
 
 use super::{Locals, Tally, replaces};
 use crate::packet::{Flags, Meta};
-use crate::wire::ip::{self, Version};
-use crate::wire::transport::{Transport, UDP, UDP_HEADER};
-use crate::wire::{be16, checksum};
 use switch_config::{Ibcs, UdpField};
+use switch_wire::ip::{self, Version};
+use switch_wire::transport::{Transport, UDP, UDP_HEADER};
+use switch_wire::{be16, checksum};
 
 const LENGTH: usize = 4;
 const CHECKSUM: usize = 6;

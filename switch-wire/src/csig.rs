@@ -8,7 +8,13 @@
 //! In the IETF dialect there is no D: that bit is the locator's lowest.
 
 use super::array_mut;
-use switch_config::Dialect;
+
+/// Whose layout of the tag is spoken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialect {
+    Uec,
+    Ietf,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -33,6 +39,7 @@ impl Bits {
 impl Format {
     /// The tag's length, TPID included.
     #[inline]
+    #[expect(clippy::len_without_is_empty, reason = "no tag is empty")]
     pub const fn len(self) -> usize {
         match self {
             Self::Compact => 4,

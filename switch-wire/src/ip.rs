@@ -2,7 +2,6 @@
 
 use super::checksum;
 use std::ops::Range;
-use switch_config::Dscp;
 
 pub const V4_HEADER: usize = 20;
 pub const V6_HEADER: usize = 40;
@@ -30,13 +29,13 @@ pub struct Tos(pub u8);
 
 impl Tos {
     #[inline]
-    pub fn dscp(self) -> Dscp {
-        Dscp::from_bits(self.0 >> 2)
+    pub fn dscp(self) -> u8 {
+        self.0 >> 2
     }
 
     #[inline]
-    pub fn with_dscp(self, dscp: Dscp) -> Self {
-        Self(dscp.value() << 2 | self.0 & 3)
+    pub fn with_dscp(self, dscp: u8) -> Self {
+        Self(dscp << 2 | self.0 & 3)
     }
 
     /// Whether the transport understands ECN: ECT(0), ECT(1) or CE.

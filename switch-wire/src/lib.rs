@@ -1,4 +1,7 @@
-//! Header layouts, one a file. A view checks its length once and then cannot panic.
+//! Packet headers and checksums, one a file, for the engine, the devices, the simulator and the
+//! traces. A view checks its length once and then cannot panic.
+
+#![forbid(unsafe_code)]
 
 pub mod checksum;
 pub mod csig;

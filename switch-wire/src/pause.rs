@@ -1,13 +1,14 @@
 //! The pause frame of priority-based flow control (IEEE 802.1Qbb).
 
 use super::ethernet::MIN_FRAME;
-use switch_config::{CLASSES, MacAddr, Nanos, Rate};
 
+const CLASSES: usize = 8;
 const DESTINATION: [u8; 6] = [0x01, 0x80, 0xc2, 0, 0, 1];
 /// The MAC control EtherType and the PFC opcode.
 const TYPE_AND_OPCODE: [u8; 4] = [0x88, 0x08, 0x01, 0x01];
 const TIMES: usize = 18;
-const BITS_PER_QUANTUM: u64 = 512;
+/// Pause times count in this many bit times.
+pub const BITS_PER_QUANTUM: u64 = 512;
 
 /// For each class that the frame speaks of, how many quanta to pause; 0 resumes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,10 +26,10 @@ impl Pause {
         })))
     }
 
-    pub fn encode(self, source: MacAddr) -> [u8; MIN_FRAME] {
+    pub fn encode(self, source: [u8; 6]) -> [u8; MIN_FRAME] {
         let mut frame = [0; MIN_FRAME];
         frame[..6].copy_from_slice(&DESTINATION);
-        frame[6..12].copy_from_slice(&source.0);
+        frame[6..12].copy_from_slice(&source);
         frame[12..16].copy_from_slice(&TYPE_AND_OPCODE);
         for (class, quanta) in self.0.into_iter().enumerate() {
             if let Some(quanta) = quanta {
@@ -38,9 +39,4 @@ impl Pause {
         }
         frame
     }
-}
-
-/// How long `quanta` last at `speed`.
-pub fn duration(quanta: u16, speed: Rate) -> Nanos {
-    Nanos((u64::from(quanta) * BITS_PER_QUANTUM * 1_000_000_000).div_ceil(speed.0))
 }

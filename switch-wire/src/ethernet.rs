@@ -1,8 +1,5 @@
 //! The Ethernet header and its VLAN tags.
 
-use crate::Frame;
-use switch_config::MacAddr;
-
 pub const HEADER: usize = 14;
 /// The length of the two addresses, which is where tags start.
 pub const ADDRESSES: usize = 12;
@@ -11,6 +8,7 @@ pub const VLAN_TAG: usize = 4;
 pub const MIN_FRAME: usize = 60;
 
 pub const TYPE_IPV4: u16 = 0x0800;
+pub const TYPE_ARP: u16 = 0x0806;
 pub const TYPE_IPV6: u16 = 0x86dd;
 pub const TYPE_VLAN: u16 = 0x8100;
 pub const TYPE_SERVICE_VLAN: u16 = 0x88a8;
@@ -60,35 +58,39 @@ impl Mac {
     }
 }
 
-impl From<MacAddr> for Mac {
-    fn from(MacAddr([a, b, c, d, e, f]): MacAddr) -> Self {
+impl From<[u8; 6]> for Mac {
+    #[inline]
+    fn from([a, b, c, d, e, f]: [u8; 6]) -> Self {
         Self(u64::from_le_bytes([a, b, c, d, e, f, 0, 0]))
     }
 }
 
-impl From<Mac> for MacAddr {
+impl From<Mac> for [u8; 6] {
+    #[inline]
     fn from(mac: Mac) -> Self {
         let [a, b, c, d, e, f, ..] = mac.0.to_le_bytes();
-        Self([a, b, c, d, e, f])
+        [a, b, c, d, e, f]
     }
 }
 
-/// Puts an 802.1Q tag before all other tags. Returns false if the frame has no room.
-pub fn push_vlan(frame: &mut impl Frame, control: u16) -> bool {
-    if !frame.grow_front(VLAN_TAG) {
-        return false;
-    }
-    let bytes = frame.bytes_mut();
-    bytes.copy_within(VLAN_TAG..VLAN_TAG + ADDRESSES, 0);
-    let tag = u32::from(TYPE_VLAN) << 16 | u32::from(control);
-    bytes[ADDRESSES..ADDRESSES + VLAN_TAG].copy_from_slice(&tag.to_be_bytes());
-    true
+/// Whether `ethertype` starts an 802.1Q or 802.1ad tag.
+#[inline]
+pub fn is_vlan_tag(ethertype: u16) -> bool {
+    matches!(
+        ethertype,
+        TYPE_VLAN | TYPE_SERVICE_VLAN | TYPE_OLD_SERVICE_VLAN
+    )
 }
 
-/// Removes the tag of `len` bytes that parsing found at `at`.
-pub fn remove_tag(frame: &mut impl Frame, at: usize, len: usize) {
-    frame.bytes_mut().copy_within(..at, len);
-    frame.shrink_front(len);
+/// Puts a VLAN tag before all other tags of a frame that has just gained [`VLAN_TAG`] spare bytes
+/// at its front.
+#[inline]
+pub fn insert_vlan_tag(grown: &mut [u8], tpid: u16, control: u16) {
+    if let Some(header) = grown.first_chunk_mut::<{ ADDRESSES + VLAN_TAG }>() {
+        let tag = u32::from(tpid) << 16 | u32::from(control);
+        header.copy_within(VLAN_TAG.., 0);
+        header[ADDRESSES..].copy_from_slice(&tag.to_be_bytes());
+    }
 }
 
 pub fn swap_addresses(frame: &mut [u8]) {
