@@ -42,9 +42,19 @@ void cs_before_unmap(void (*hook)(void))
 /*
  * Takes the place of the C library's munmap in the whole process.
  *
- * When a memif peer leaves, the driver marks the port as disconnected and at once unmaps its rings,
- * on the interrupt thread, under any burst that is running. It has no callback between the two
- * steps, so this is the only place where those bursts can be waited for.
+ * When a memif peer leaves, the driver's memif_disconnect() marks the port as disconnected and at
+ * once unmaps its rings, on the interrupt thread. A burst that began before the mark then reads
+ * unmapped memory, so any peer that exits under load could crash the switch. Those bursts must be
+ * waited for between the two steps, and this call is the only one there that we can get between:
+ *
+ * - The driver raises no ethdev event there, and takes no lock that a burst takes.
+ * - Its control socket and interrupt handle are private, and it acts on a hang-up as soon as it
+ *   sees one. Watching the peer ourselves would only race with it.
+ * - The linker's --wrap does not reach into a driver that is a shared library.
+ * - Catching SIGSEGV would resume a burst on addresses that may since have been mapped again.
+ *
+ * What remains is a memif driver of our own, or a patched DPDK. Every other thread's munmap goes
+ * straight to the kernel.
  */
 __attribute__((visibility("default"))) int munmap(void *address, size_t len)
 {

@@ -3,10 +3,7 @@
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
-/// Bad usage or bad input, which exits with status 2. Any other error exits with status 1.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct BadInput(pub String);
+pub use switch_config::BadInput;
 
 /// Prints `error` to standard error. A reader that closed our output is no failure.
 pub fn report(error: &anyhow::Error) -> ExitCode {

@@ -1,18 +1,14 @@
 //! The `cellswitch` program.
 
-mod allocator;
+#![forbid(unsafe_code)]
+
 mod check;
 mod commands;
 mod control;
-mod dataplane;
-mod device;
-mod dpdk;
 mod failure;
 mod files;
 mod logging;
-mod memory;
 mod metrics;
-mod os;
 mod render;
 mod replay;
 mod reporting;
@@ -23,6 +19,10 @@ mod watch;
 
 use clap::Parser;
 use std::process::ExitCode;
+use switch_dataplane::allocator::Allocator;
+
+#[global_allocator]
+static ALLOCATOR: Allocator = Allocator;
 
 fn main() -> ExitCode {
     match commands::Cli::parse().run() {

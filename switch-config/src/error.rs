@@ -2,6 +2,18 @@
 
 use std::fmt;
 
+/// Bad usage or bad input, for which the program exits with status 2. Any other error gives 1.
+#[derive(Debug)]
+pub struct BadInput(pub String);
+
+impl fmt::Display for BadInput {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for BadInput {}
+
 /// A fault in a configuration, shown as `file:line: key: cause; cure`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Error {

@@ -23,7 +23,7 @@ mod write;
 
 pub use derived::Committed;
 pub use document::{Document, Fraction, FromNode, Node, Table, decode_text};
-pub use error::{Error, did_you_mean, printable};
+pub use error::{BadInput, Error, did_you_mean, printable};
 pub use ids::*;
 pub use model::*;
 pub use quantity::*;

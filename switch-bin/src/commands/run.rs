@@ -2,7 +2,6 @@
 //! metrics and signals, in turn; the workers never wait for it.
 
 use crate::control::{Operator, Server, socket_path};
-use crate::dataplane::Dataplane;
 use crate::files::load_config;
 use crate::metrics::{self, Endpoint};
 use crate::service::{self, Signals};
@@ -11,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 use switch_config::Loaded;
+use switch_dataplane::Dataplane;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -37,7 +37,7 @@ impl Args {
         let ports = config.ports.len();
         let dataplane = Dataplane::start(Arc::new(config), server.collector())?;
         let operator = Operator::new(dataplane, self.config);
-        crate::allocator::release_free_memory();
+        switch_dataplane::allocator::release_free_memory();
         tracing::info!("forwarding between {ports} ports; the control socket is {socket:?}");
         service::notify_ready();
         serve(&operator, &mut server, endpoint.as_mut(), &mut signals);

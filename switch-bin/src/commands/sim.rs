@@ -2,7 +2,6 @@
 
 use crate::failure::BadInput;
 use crate::files::{shown, warn};
-use crate::memory;
 use crate::render::units;
 use crate::reporting::Output;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -11,6 +10,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Instant;
 use switch_config::Bytes;
+use switch_dataplane::memory;
 use switch_sim::{Footprint, Scenario};
 
 #[derive(clap::Args)]

@@ -5,11 +5,7 @@ use anyhow::Context;
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 use nix::unistd::{Gid, Group, Uid};
 use socket2::Socket;
-use std::io;
-use std::os::fd::AsRawFd;
-
-/// The most supplementary groups that Linux gives a process.
-const MAX_GROUPS: usize = 65_536;
+use switch_dataplane::peer_groups;
 
 #[derive(Clone, Copy)]
 pub struct Access {
@@ -32,7 +28,7 @@ impl Access {
             return Ok(());
         }
         if let Some(group) = self.group.map(Gid::as_raw)
-            && (peer.gid() == group || supplementary_groups(client)?.contains(&group))
+            && (peer.gid() == group || peer_groups(client)?.contains(&group))
         {
             return Ok(());
         }
@@ -55,25 +51,4 @@ fn find_group(name: &str) -> anyhow::Result<Gid> {
         ))
     };
     Ok(found.ok_or_else(missing)?.gid)
-}
-
-fn supplementary_groups(client: &Socket) -> io::Result<Vec<libc::gid_t>> {
-    let mut groups: Vec<libc::gid_t> = vec![0; MAX_GROUPS];
-    let mut len = size_of_val(groups.as_slice()) as libc::socklen_t;
-    // SAFETY: the kernel writes at most `len` bytes, which is the size of `groups`, and both
-    // outlive the call.
-    let status = unsafe {
-        libc::getsockopt(
-            client.as_raw_fd(),
-            libc::SOL_SOCKET,
-            libc::SO_PEERGROUPS,
-            groups.as_mut_ptr().cast(),
-            &raw mut len,
-        )
-    };
-    if status != 0 {
-        return Err(io::Error::last_os_error());
-    }
-    groups.truncate(len as usize / size_of::<libc::gid_t>());
-    Ok(groups)
 }

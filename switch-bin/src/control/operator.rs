@@ -2,7 +2,6 @@
 
 use super::reply::Changed;
 use super::request::{File, PortAction};
-use crate::dataplane::Dataplane;
 use crate::failure::BadInput;
 use crate::files::{load_config, shown};
 use crate::render::plain;
@@ -11,6 +10,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 use switch_config::{Config, Error, Loaded, Nanos, PortId, did_you_mean, printable};
+use switch_dataplane::Dataplane;
 
 pub struct Operator {
     dataplane: Dataplane,
@@ -119,7 +119,7 @@ impl Operator {
             applied.map_err(|cause| BadInput(format!("{cause}; nothing was changed")))?;
             Ok(Changed { warnings })
         });
-        crate::allocator::release_free_memory();
+        switch_dataplane::allocator::release_free_memory();
         match &outcome {
             Ok(Changed { warnings }) => {
                 warnings

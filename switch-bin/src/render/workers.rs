@@ -2,7 +2,7 @@
 
 use super::table::{Table, or_dash};
 use super::units::percent;
-use crate::dataplane::WorkerStats;
+use switch_dataplane::WorkerStats;
 
 pub fn table(workers: &[WorkerStats]) -> String {
     let mut table = Table::new(&[

@@ -1,7 +1,7 @@
 //! Events and captured frames as clients get them.
 
-use super::interest::Point;
-use super::record::Captured;
+use super::Captured;
+use super::Point;
 use crate::render::{plain, units};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Deserialize, Serialize};

@@ -1,24 +1,12 @@
-//! Events, captures and traces, on their way from the workers to whoever watches.
-//!
-//! Each worker has a [`Probe`], which fills bounded rings and counts what finds no room. The
-//! control thread empties them through the [`Collector`], and puts them into words.
+//! Puts the events, captures and traces that the workers hand over into words and files.
 
-mod collector;
 mod event_log;
-mod interest;
 mod lines;
 mod pcapng;
-mod probe;
-mod record;
-#[cfg(test)]
-mod tests;
 mod trace;
 
-pub use collector::Collector;
 pub use event_log::EventLog;
-pub use interest::{Point, Wanted};
 pub use lines::{EventLine, FrameLine};
 pub use pcapng::Pcapng;
-pub use probe::Probe;
-pub use record::{Captured, MAX_SNAP_LEN, Note, Noted};
+pub use switch_dataplane::probe::{Captured, Collector, MAX_SNAP_LEN, Note, Noted, Point, Wanted};
 pub use trace::{Journey, Journeys, MAX_TRACE, TraceLine};

@@ -1,7 +1,7 @@
 //! Writes captured frames as pcapng: one interface a port, with each frame's direction, and a
 //! dropped frame's reason as its comment.
 
-use super::interest::Point;
+use super::Point;
 use super::lines::{DropLine, FrameLine};
 use anyhow::Context;
 use pcap_file::DataLink;

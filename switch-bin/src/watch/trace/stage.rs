@@ -3,7 +3,7 @@
 use super::headers;
 use crate::render::{plain, units};
 use crate::watch::lines::port_name;
-use crate::watch::record::{Note, Noted};
+use crate::watch::{Note, Noted};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use switch_config::{AclAction, Attachment, Config, Link};

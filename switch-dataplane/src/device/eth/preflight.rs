@@ -1,0 +1,153 @@
+//! Finds what would make a driver fail, abort or stall, while that can still be said in one sentence.
+
+use super::devargs::{Devargs, Driver};
+use crate::device::af_packet;
+use crate::device::interface::{Interface, quoted};
+use crate::os;
+use anyhow::{Context, bail, ensure};
+use std::io::ErrorKind;
+use std::os::unix::fs::FileTypeExt;
+use std::os::unix::net::UnixDatagram;
+use std::path::{Path, PathBuf};
+use switch_config::BadInput;
+
+/// More than this overruns an array in the tap driver before DPDK 24.11.
+const MAX_TAP_QUEUES: u16 = 4;
+const CAP_NET_ADMIN: u32 = 12;
+const SO_BUSY_POLL_BUDGET: os::SocketOption = (libc::SOL_SOCKET, 70);
+/// The kernel drivers under which DPDK can drive a PCI device.
+const PCI_DRIVERS: [&str; 6] = [
+    "vfio-pci",
+    "uio_pci_generic",
+    "igb_uio",
+    "mlx5_core",
+    "mlx4_core",
+    "mana",
+];
+
+pub fn check(devargs: &Devargs, rx_queues: u16) -> anyhow::Result<()> {
+    if let Some(interface) = devargs.interface() {
+        Interface::require(interface)?;
+        af_packet::require_privilege()?;
+    }
+    if let Some(path) = devargs.listening_socket() {
+        clear_socket(path).with_context(|| format!("cannot listen on {}", path.display()))?;
+    }
+    match devargs.driver {
+        Driver::Tap => tap(devargs, rx_queues),
+        Driver::AfXdp => af_xdp(devargs),
+        Driver::Pcap => pcap(devargs),
+        Driver::Pci => pci(devargs.name()),
+        _ => Ok(()),
+    }
+}
+
+/// Makes way for a listening socket: removes one that a crash left, but nothing else.
+fn clear_socket(path: &Path) -> anyhow::Result<()> {
+    let Ok(found) = path.symlink_metadata() else {
+        return Ok(path.parent().map_or(Ok(()), std::fs::create_dir_all)?);
+    };
+    ensure!(
+        found.file_type().is_socket(),
+        "it is not a socket; choose another path"
+    );
+    // A listener refuses a datagram socket for its type, without ever seeing a client.
+    match UnixDatagram::unbound()?.connect(path) {
+        Err(error) if error.kind() == ErrorKind::ConnectionRefused => {
+            Ok(std::fs::remove_file(path)?)
+        }
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => Err(error.into()),
+        _ => bail!("another program is listening there; stop it, or choose another path"),
+    }
+}
+
+fn tap(devargs: &Devargs, rx_queues: u16) -> anyhow::Result<()> {
+    if rx_queues > MAX_TAP_QUEUES {
+        bail!(BadInput(format!(
+            "a tap has at most {MAX_TAP_QUEUES} queues; lower rx_queues"
+        )));
+    }
+    let tun = std::fs::File::options()
+        .read(true)
+        .write(true)
+        .open("/dev/net/tun");
+    if let Err(error) = tun {
+        bail!(
+            "a tap needs /dev/net/tun ({error}); \
+             run `modprobe tun`, or give the container `--device /dev/net/tun`"
+        );
+    }
+    ensure!(
+        os::kernel_figure("/proc/self/status", "CapEff:", 16)
+            .is_none_or(|set| set >> CAP_NET_ADMIN & 1 != 0),
+        "creating a tap needs CAP_NET_ADMIN; run as root, \
+         grant that capability, or build the network inside `unshare -Urnm`"
+    );
+    // The driver would add its queues to another program's tap, and take half of its frames.
+    if let Some(name) = devargs
+        .get("iface")
+        .filter(|_| !devargs.text.contains("persist"))
+    {
+        ensure!(
+            Interface::find(name)?.is_none(),
+            "an interface {name} exists already; choose another name, or attach to it as af_packet:{name}"
+        );
+    }
+    Ok(())
+}
+
+/// Without busy polling, the driver waits a second in every idle burst, and stalls the other ports.
+fn af_xdp(devargs: &Devargs) -> anyhow::Result<()> {
+    if devargs.number("busy_budget") == Some(0) {
+        bail!(BadInput(
+            "with busy_budget=0 the af_xdp driver stalls its worker; remove it".into()
+        ));
+    }
+    let socket = os::socket(libc::AF_XDP, libc::SOCK_RAW, 0);
+    ensure!(
+        socket
+            .and_then(|socket| os::set_option(&socket, SO_BUSY_POLL_BUDGET, 64))
+            .is_ok(),
+        "af_xdp needs Linux 5.11 or later and root on the host; use af_packet: where that cannot be had"
+    );
+    Ok(())
+}
+
+fn pcap(devargs: &Devargs) -> anyhow::Result<()> {
+    let is_sent_on = |name: &&str| devargs.all(&["tx_iface"]).any(|other| other == *name);
+    if let Some(name) = devargs.all(&["rx_iface"]).find(is_sent_on) {
+        bail!(BadInput(format!(
+            "with rx_iface={name} the port would receive its own frames; write rx_iface_in={name}"
+        )));
+    }
+    Ok(())
+}
+
+fn pci(address: &str) -> anyhow::Result<()> {
+    ensure!(
+        pci_folder(address).exists(),
+        "there is no PCI device {address}; `dpdk-devbind.py --status` lists those that there are"
+    );
+    let driver = pci_folder(address)
+        .join("driver")
+        .read_link()
+        .unwrap_or_default();
+    let driver = driver.file_name().and_then(|name| name.to_str());
+    ensure!(
+        driver.is_some_and(|driver| PCI_DRIVERS.contains(&driver)),
+        "the PCI device {address} is bound to {}; if the host does not need it, \
+         hand it to DPDK with `dpdk-devbind.py --bind vfio-pci {}`",
+        driver.unwrap_or("no driver"),
+        quoted(address)
+    );
+    Ok(())
+}
+
+pub fn numa_node(address: &str) -> Option<u32> {
+    let node = std::fs::read_to_string(pci_folder(address).join("numa_node")).ok()?;
+    node.trim().parse().ok()
+}
+
+fn pci_folder(address: &str) -> PathBuf {
+    Path::new("/sys/bus/pci/devices").join(address)
+}

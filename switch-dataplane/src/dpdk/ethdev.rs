@@ -1,0 +1,274 @@
+//! A port of one of DPDK's drivers, and its queues.
+//!
+//! The queues outlive any one device: while the port is detached they receive and take nothing,
+//! so a device can be removed and probed again under running workers.
+
+use super::{Eal, Error, Mbuf, Pool, attempt};
+use dpdk_sys::{cs_eth_link, cs_eth_losses};
+use std::ffi::{CString, NulError};
+use std::os::fd::RawFd;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI32, AtomicU16, Ordering};
+use switch_core::BURST;
+
+pub use dpdk_sys::{cs_eth_info as Capabilities, cs_eth_setup as Setup};
+
+/// The most ports that this build of DPDK can have.
+pub const MAX_ETH_PORTS: usize = dpdk_sys::RTE_MAX_ETHPORTS as usize;
+const DETACHED: u16 = u16::MAX;
+
+/// The threads that use queues.
+///
+/// # Safety
+/// `synchronize` must return only when every burst that had begun before the call has ended.
+pub unsafe trait Bursts: Send + Sync {
+    fn synchronize(&self);
+}
+
+/// A device by name, with the arguments that create it.
+pub struct EthDevice {
+    name: CString,
+    devargs: CString,
+}
+
+/// What a port's queues know of it.
+struct Attachment {
+    /// The id of the started port, or `DETACHED`.
+    id: AtomicU16,
+    /// For each RX queue, a descriptor that is readable while frames wait, or -1.
+    fds: Box<[AtomicI32]>,
+}
+
+/// The control side of a port. Dropping it removes the device.
+pub struct EthPort {
+    device: EthDevice,
+    /// One for each RX queue.
+    pools: Vec<Pool>,
+    id: Option<u16>,
+    attachment: Arc<Attachment>,
+}
+
+pub struct RxQueue {
+    attachment: Arc<Attachment>,
+    queue: u16,
+    room: u16,
+}
+
+pub struct TxQueue {
+    attachment: Arc<Attachment>,
+}
+
+impl EthDevice {
+    pub fn new(_: Eal, name: &str, devargs: &str) -> Result<Self, NulError> {
+        let (name, devargs) = (CString::new(name)?, CString::new(devargs)?);
+        Ok(Self { name, devargs })
+    }
+
+    pub fn capabilities(&self) -> Result<Capabilities, Error> {
+        let (id, mut capabilities) = (self.probe()?, Capabilities::default());
+        // SAFETY: the call fills `capabilities`.
+        attempt(|| unsafe { dpdk_sys::cs_eth_get_info(id, &mut capabilities) })?;
+        Ok(capabilities)
+    }
+
+    /// The device's port, which is created if it does not exist.
+    fn probe(&self) -> Result<u16, Error> {
+        // SAFETY: the EAL has started, and the strings are terminated.
+        let id = attempt(|| unsafe {
+            if dpdk_sys::cs_eth_find(self.name.as_ptr()) < 0 {
+                dpdk_sys::rte_dev_probe(self.devargs.as_ptr());
+            }
+            dpdk_sys::cs_eth_find(self.name.as_ptr())
+        })?;
+        Ok(id as u16)
+    }
+}
+
+impl EthPort {
+    /// A detached port for `device`, with an RX queue for each of `pools`.
+    pub fn new(device: EthDevice, pools: Vec<Pool>) -> (Self, Vec<RxQueue>, TxQueue) {
+        let attachment = Arc::new(Attachment {
+            id: DETACHED.into(),
+            fds: pools.iter().map(|_| AtomicI32::new(-1)).collect(),
+        });
+        let rx_queue = |(queue, pool): (u16, &Pool)| RxQueue {
+            attachment: attachment.clone(),
+            queue,
+            room: pool.size().room,
+        };
+        let rx = (0..).zip(&pools).map(rx_queue).collect();
+        let tx = TxQueue {
+            attachment: attachment.clone(),
+        };
+        let port = Self {
+            device,
+            pools,
+            id: None,
+            attachment,
+        };
+        (port, rx, tx)
+    }
+
+    /// Starts the device and opens the queues.
+    pub fn attach(&mut self, setup: Setup) -> Result<(), Error> {
+        let id = *self.id.insert(self.device.probe()?);
+        assert!(usize::from(setup.rx_queues) == self.pools.len() && setup.tx_queues > 0);
+        assert!(!self.is_attached());
+
+        let pools: Vec<_> = self.pools.iter().map(Pool::as_ptr).collect();
+        // SAFETY: no queue uses the port yet, and there is a live pool for each RX queue.
+        attempt(|| unsafe { dpdk_sys::cs_eth_configure(id, &setup, pools.as_ptr()) })?;
+        if setup.mtu != 0 {
+            // Configuring has checked the MTU. A driver with no such call needs none.
+            // SAFETY: the port is configured, and no queue uses it yet.
+            let _ = attempt(|| unsafe { dpdk_sys::rte_eth_dev_set_mtu(id, setup.mtu) });
+        }
+        // SAFETY: as above.
+        attempt(|| unsafe { dpdk_sys::rte_eth_dev_start(id) })?;
+        if setup.rx_interrupts {
+            for (queue, fd) in (0..).zip(&self.attachment.fds) {
+                // SAFETY: the port has this queue, and was started with RX interrupts.
+                let readable = unsafe { dpdk_sys::rte_eth_dev_rx_intr_ctl_q_get_fd(id, queue) };
+                fd.store(readable, Ordering::Relaxed);
+            }
+        }
+        self.attachment.id.store(id, Ordering::Release);
+        Ok(())
+    }
+
+    /// Closes the queues and removes the device.
+    pub fn detach(&mut self, bursts: &dyn Bursts) {
+        for fd in &self.attachment.fds {
+            fd.store(-1, Ordering::Relaxed);
+        }
+        if self.attachment.id.swap(DETACHED, Ordering::SeqCst) != DETACHED {
+            bursts.synchronize();
+        }
+        // SAFETY: no burst is running, and none can begin.
+        unsafe { self.remove() };
+    }
+
+    /// # Safety
+    /// No queue may be using the device.
+    unsafe fn remove(&mut self) {
+        let Some(id) = self.id.take() else { return };
+        // SAFETY: the caller says so.
+        if let Err(error) = attempt(|| unsafe { dpdk_sys::cs_eth_remove(id) }) {
+            tracing::debug!("{:?} was not removed cleanly: {error}", self.device.name);
+        }
+    }
+
+    pub fn is_attached(&self) -> bool {
+        self.attachment.port().is_some()
+    }
+
+    /// Has the device accept frames for every address. Returns whether it can.
+    pub fn accept_all(&mut self) -> bool {
+        self.attachment.port().is_some_and(|id| {
+            // SAFETY: the port is started, and these calls may run beside bursts.
+            let accept = || unsafe {
+                dpdk_sys::rte_eth_allmulticast_enable(id);
+                dpdk_sys::rte_eth_promiscuous_enable(id)
+            };
+            attempt(accept).is_ok()
+        })
+    }
+
+    pub fn link(&mut self) -> Option<cs_eth_link> {
+        let (id, mut link) = (self.attachment.port()?, cs_eth_link::default());
+        // SAFETY: the call fills `link`, and may run beside bursts.
+        attempt(|| unsafe { dpdk_sys::cs_eth_get_link(id, &mut link) }).ok()?;
+        Some(link)
+    }
+
+    /// The frames that the device has lost on receiving since it was attached.
+    pub fn losses(&mut self) -> Option<cs_eth_losses> {
+        let (id, mut losses) = (self.attachment.port()?, cs_eth_losses::default());
+        // SAFETY: the call fills `losses`, and may run beside bursts.
+        attempt(|| unsafe { dpdk_sys::cs_eth_get_losses(id, &mut losses) }).ok()?;
+        Some(losses)
+    }
+
+    /// Whether the driver needs the device to be detached and attached again.
+    pub fn wants_reset(&self) -> bool {
+        // SAFETY: the id is a valid one, and the call reads a flag.
+        let wants = |id| unsafe { dpdk_sys::cs_eth_wants_reset(id) };
+        self.attachment.port().is_some_and(wants)
+    }
+
+    /// The first RX queue's descriptor, if the port has RX interrupts.
+    pub fn fd(&self) -> Option<RawFd> {
+        self.attachment.fd(0)
+    }
+}
+
+impl Drop for EthPort {
+    fn drop(&mut self) {
+        // If a queue is still alive, the device is left for the end of the process to remove.
+        if Arc::get_mut(&mut self.attachment).is_some() || !self.is_attached() {
+            // SAFETY: no queue is left to run a burst, or none can have begun one.
+            unsafe { self.remove() };
+        }
+    }
+}
+
+impl Attachment {
+    #[inline]
+    fn port(&self) -> Option<u16> {
+        Some(self.id.load(Ordering::Acquire)).filter(|&id| id != DETACHED)
+    }
+
+    fn fd(&self, queue: u16) -> Option<RawFd> {
+        Some(self.fds[usize::from(queue)].load(Ordering::Relaxed)).filter(|&fd| fd >= 0)
+    }
+}
+
+impl RxQueue {
+    /// Fills the empty `frames` with a burst. Returns how many more arrived that were chained or
+    /// too long for an mbuf, and were freed.
+    #[inline]
+    pub fn receive(&mut self, frames: &mut Vec<Mbuf>) -> usize {
+        assert!(frames.is_empty() && frames.capacity() >= BURST);
+        let Some(id) = self.attachment.port() else {
+            return 0;
+        };
+        // SAFETY: the port is started and the queue is ours alone. The driver writes at most
+        // `BURST` pointers to mbufs that it gives up, and an `Mbuf` is such a pointer.
+        unsafe {
+            let count = dpdk_sys::cs_eth_rx(id, self.queue, frames.as_mut_ptr().cast(), BURST as _);
+            frames.set_len(count.into());
+        }
+        let (arrived, room) = (frames.len(), self.room);
+        if frames
+            .iter()
+            .fold(false, |any, frame| any | !frame.is_whole(room))
+        {
+            frames.retain(|frame| frame.is_whole(room));
+        }
+        arrived - frames.len()
+    }
+
+    /// A descriptor that is readable while frames wait, if the port has RX interrupts.
+    pub fn fd(&self) -> Option<RawFd> {
+        self.attachment.fd(self.queue)
+    }
+}
+
+impl TxQueue {
+    /// Offers the first `count` of `frames`, removes those that the device takes, and counts them.
+    #[inline]
+    pub fn send(&mut self, frames: &mut Vec<Mbuf>, count: usize) -> usize {
+        let Some(id) = self.attachment.port() else {
+            return 0;
+        };
+        let (start, len) = (frames.as_mut_ptr(), frames.len());
+        // SAFETY: the port is started and the queue is ours alone. The driver owns the `taken`
+        // mbufs from now on, so they are overwritten without being dropped.
+        unsafe {
+            let taken = dpdk_sys::cs_eth_tx(id, 0, start.cast(), count.min(len) as u16).into();
+            start.copy_from(start.add(taken), len - taken);
+            frames.set_len(len - taken);
+            taken
+        }
+    }
+}

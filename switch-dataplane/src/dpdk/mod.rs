@@ -1,0 +1,42 @@
+//! Safe wrappers around the parts of DPDK that the switch uses.
+
+mod eal;
+mod ethdev;
+mod log;
+mod mbuf;
+mod pool;
+
+pub use eal::Eal;
+pub use ethdev::{
+    Bursts, Capabilities, EthDevice, EthPort, MAX_ETH_PORTS, RxQueue, Setup, TxQueue,
+};
+pub use mbuf::Mbuf;
+pub use pool::{Backing, Pool, PoolSize};
+
+use std::sync::{Mutex, PoisonError};
+
+/// A call into DPDK that failed, with what DPDK logged about it.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", said.as_ref().map_or_else(|| cause.to_string(), |said| format!("DPDK says {said:?}")))]
+pub struct Error {
+    cause: std::io::Error,
+    said: Option<String>,
+}
+
+/// Runs a call that returns a negative errno when it fails. DPDK's control calls are not
+/// thread-safe, so they run one at a time.
+fn attempt(call: impl FnOnce() -> i32) -> Result<u32, Error> {
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    let (result, said) = log::capture_errors(call);
+    u32::try_from(result).map_err(|_| Error {
+        cause: std::io::Error::from_raw_os_error(-result),
+        said,
+    })
+}
+
+/// The negative errno of the call that has just failed and set `rte_errno`.
+fn last_errno() -> i32 {
+    // SAFETY: reads a thread-local integer.
+    -unsafe { dpdk_sys::cs_errno() }.abs().max(1)
+}
