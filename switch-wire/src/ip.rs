@@ -5,6 +5,11 @@ use std::ops::Range;
 
 pub const V4_HEADER: usize = 20;
 pub const V6_HEADER: usize = 40;
+pub const V4_ID_AT: usize = 4;
+pub const V4_CHECKSUM_AT: usize = 10;
+pub const V6_NEXT_HEADER_AT: usize = 6;
+/// A hop-by-hop header that holds only a jumbogram's length (RFC 2675).
+pub const JUMBO_HEADER: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Version {
@@ -94,6 +99,13 @@ pub fn header_len(version: Version, packet: &[u8]) -> usize {
             .map_or(V4_HEADER, |first| usize::from(first & 15) * 4),
         Version::V6 => V6_HEADER,
     }
+}
+
+/// Whether an IPv6 packet has its length in a [`JUMBO_HEADER`], as Linux's BIG TCP writes it.
+#[inline]
+pub fn is_jumbogram(packet: &[u8]) -> bool {
+    matches!(super::array(packet, 4), Some([0, 0, 0]))
+        && matches!(super::array(packet, V6_HEADER), Some([_, 0, 0xc2, 4]))
 }
 
 /// Changes the 16-bit word at `at` of an IPv4 header, and the checksum with it.

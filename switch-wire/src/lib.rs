@@ -8,6 +8,8 @@ pub mod csig;
 pub mod ethernet;
 pub mod ip;
 pub mod pause;
+pub mod segment;
+pub mod tcp;
 pub mod transport;
 
 /// The `N` bytes at `at`, if they are all there.
@@ -25,4 +27,12 @@ pub fn array_mut<const N: usize>(bytes: &mut [u8], at: usize) -> Option<&mut [u8
 #[inline]
 pub fn be16(bytes: &[u8], at: usize) -> Option<u16> {
     array(bytes, at).copied().map(u16::from_be_bytes)
+}
+
+/// Writes the big-endian 16 bits at `at`, if they are there.
+#[inline]
+pub fn set_be16(bytes: &mut [u8], at: usize, value: u16) {
+    if let Some(field) = array_mut(bytes, at) {
+        *field = value.to_be_bytes();
+    }
 }

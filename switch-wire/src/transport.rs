@@ -6,6 +6,9 @@ use super::ip::{self, V4_HEADER, V6_HEADER, Version};
 pub const TCP: u8 = 6;
 pub const UDP: u8 = 17;
 pub const UDP_HEADER: usize = 8;
+pub const UDP_LENGTH_AT: usize = 4;
+pub const UDP_CHECKSUM_AT: usize = 6;
+pub const SCTP_CHECKSUM_AT: usize = 8;
 
 const HOP_BY_HOP: u8 = 0;
 const DCCP: u8 = 33;
@@ -103,5 +106,65 @@ impl Transport {
         if self.ports(packet).is_some() {
             packet[self.offset..self.offset + 4].rotate_left(2);
         }
+    }
+}
+
+/// The destination that a transport's checksum covers: the last of a source route.
+pub enum Destination<'a> {
+    InHeader,
+    Routed(&'a [u8]),
+    /// It is in a routing header whose type we cannot read.
+    Unknown,
+}
+
+/// `headers` runs from the IP header to the transport's.
+#[inline]
+pub fn final_destination(version: Version, headers: &[u8]) -> Destination<'_> {
+    let routed = match version {
+        Version::V4 => last_of_source_route(headers),
+        Version::V6 => last_of_routing_header(headers),
+    };
+    routed.unwrap_or(Destination::InHeader)
+}
+
+/// RFC 791, section 3.1.
+fn last_of_source_route(header: &[u8]) -> Option<Destination<'_>> {
+    const END: u8 = 0;
+    const NO_OPERATION: u8 = 1;
+    const SOURCE_ROUTES: [u8; 2] = [131, 137];
+    let mut options = header.get(V4_HEADER..)?;
+    loop {
+        let len = match *options.first()? {
+            END => return None,
+            NO_OPERATION => 1,
+            _ => usize::from(*options.get(1)?).max(2),
+        };
+        let option;
+        (option, options) = options.split_at_checked(len)?;
+        if let [kind, len, pointer, route @ ..] = option
+            && SOURCE_ROUTES.contains(kind)
+            && pointer <= len
+        {
+            return Some(Destination::Routed(route.last_chunk::<4>()?));
+        }
+    }
+}
+
+/// Types 0 and 2 list the final address last (RFC 6275), and segment routing first (RFC 8754).
+fn last_of_routing_header(headers: &[u8]) -> Option<Destination<'_>> {
+    let (mut protocol, mut rest) = (*headers.get(6)?, headers.get(V6_HEADER..)?);
+    loop {
+        let &[next, length, kind, segments_left] = rest.first_chunk()?;
+        let header;
+        (header, rest) = rest.split_at_checked(8 + 8 * usize::from(length))?;
+        if protocol == ROUTING && segments_left != 0 {
+            let last = match kind {
+                0 | 2 => header[8..].last_chunk::<16>(),
+                4 => header[8..].first_chunk(),
+                _ => None,
+            };
+            return Some(last.map_or(Destination::Unknown, |last| Destination::Routed(last)));
+        }
+        protocol = next;
     }
 }

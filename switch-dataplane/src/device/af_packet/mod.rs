@@ -4,11 +4,9 @@
 //! block, and cannot see the offloads that the kernel has left unfinished. This one finishes them,
 //! so a peer needs no setting changed.
 
-mod checksum;
 mod offload;
 mod receive;
 mod ring;
-mod segment;
 mod send;
 mod socket;
 

@@ -3,7 +3,6 @@
 use super::Shared;
 use super::offload::{HEADER_LEN, Offload};
 use super::ring::{Ring, Tag};
-use super::segment::Segments;
 use crate::device::{Lost, Receiver};
 use crate::dpdk::{Mbuf, Pool};
 use std::ops::Range;
@@ -11,6 +10,7 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use switch_core::{BURST, DropReason, Frame};
+use switch_wire::segment::Segments;
 
 /// Holds the longest frame that Linux can leave unsegmented. Only the pages in use cost memory.
 const SPILL_LEN: usize = 513 << 10;
@@ -84,7 +84,9 @@ impl PacketReceiver {
         let offload = Offload::parse(header);
 
         if offload.is_unsegmented() {
-            let segments = Segments::plan(bytes, &offload).ok_or(DropReason::BadOffload)?;
+            let request = offload.segmentation();
+            let segments = request.and_then(|request| Segments::plan(bytes, request));
+            let segments = segments.ok_or(DropReason::BadOffload)?;
             if !slot.queued {
                 self.spill[..slot.whole_len].copy_from_slice(slot.contents());
             }
