@@ -35,7 +35,7 @@ $(VENV)/ready: scripts/lint-requirements.txt | test-packages
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check --requirement $<
 	touch $@
 
-# ARGS picks parts, as in `make bench ARGS="base csig --rounds 5"`; ARGS=--help lists them.
+# ARGS picks parts, as in `make bench ARGS="mesh route --rounds 8"`; ARGS=--help lists them.
 .PHONY: bench
 bench: build
 	@scripts/setup.sh bench

@@ -1,134 +1,140 @@
 """What is compared with what, on ports that loop a capture from memory."""
 
-import time
-from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 from . import configs
-from .programs import CPUS, Cellswitch, Ovs, Program, Testpmd
+from .contenders import (
+    Contender,
+    Forwarder,
+    OpenVswitch,
+    Overloaded,
+    Switch,
+    Twins,
+    Watched,
+)
+from .prefixes import Routes
+from .programs import CPUS
 from .traffic import IMIX, WIDE_CSIG_TAG, Traffic
 
-Start = Callable[[ExitStack], Program]
-PLAIN = Traffic()
+
+@dataclass(frozen=True)
+class Reference:
+    """What a case is compared with, and the ratio that it should reach, if any."""
+
+    name: str
+    contender: Contender
+    target: float | None = None
 
 
 @dataclass(frozen=True)
 class Case:
     key: str
     title: str
-    start: Start
-    # The cases that it is compared with, each with the ratio that it should reach, if any.
-    against: tuple[tuple[str, float | None], ...] = ()
+    contender: Contender
+    against: tuple[Reference, ...]
+
+    def with_frames(self, frames: int) -> "Case":
+        """With captures of another length. The targets are set for the usual ones, so it has none."""
+
+        def resized(contender: Contender) -> Contender:
+            return replace(contender, traffic=replace(contender.traffic, frames=frames))
+
+        against = tuple(Reference(it.name, resized(it.contender)) for it in self.against)
+        return Case(self.key, self.title, resized(self.contender), against)
 
 
-class Watched(Cellswitch):
-    """Answers `show all` ten times a second while it is measured."""
+@dataclass(frozen=True)
+class Sweep:
+    key: str
+    title: str
+    switches: dict[int, Switch]
 
-    def wait(self, seconds: float) -> None:
-        for _ in range(round(seconds * 10)):
-            self.stats()
-            time.sleep(0.1)
-
-
-class Overloaded(Cellswitch):
-    """The ports loop as fast as they are read, so each is shaped to half of what it is offered."""
-
-    speed = 1e9
-
-    def shape(self, speed: float) -> None:
-        self.speed = speed
-        for port in ("p0", "p1"):
-            self.ask(command="set", key=f"ports.{port}.speed", value=f"{speed:.0f}bps")
-
-    def prepare(self) -> None:
-        """Sending costs more than dropping, so the speed moves only halfway each time."""
-        for _ in range(3):
-            self.shape((self.speed + self.rates(0.05)[0] / 4 * 84 * 8) / 2)
+    def cases(self) -> list[Case]:
+        return [beside_testpmd(f"{self.key}-{size}", f"{size:,} {self.title}", it) for size, it in self.switches.items()]
 
 
-class Twins(Program):
-    """Two switches that share nothing, one on each CPU: what the machine lets two workers reach."""
-
-    def __init__(self, cleanup: ExitStack) -> None:
-        self.switches = [cellswitch(cores=[cpu])(cleanup) for cpu in CPUS]
-
-    def send_signal(self, number: int) -> None:
-        for switch in self.switches:
-            switch.send_signal(number)
-
-    def packets(self) -> tuple[int, int]:
-        one, other = (switch.packets() for switch in self.switches)
-        return one[0] + other[0], one[1] + other[1]
+def cellswitch(traffic: Traffic, speed: str) -> Switch:
+    return Switch(traffic, speed=speed)
 
 
-def cellswitch(
-    traffic: Traffic = PLAIN,
-    settings: Callable[[], str] = str,
-    *,
-    ports: int = 2,
-    kind: type[Cellswitch] = Cellswitch,
-    **options: Any,
-) -> Start:
-    def start(cleanup: ExitStack) -> Program:
-        program = kind(cleanup)
-        devices = traffic.devices(program.folder, ports)
-        return program.start(configs.switch(devices, settings(), **options))
-
-    return start
+def beside_testpmd(key: str, title: str, contender: Contender, target: float | None = None) -> Case:
+    return Case(key, title, contender, (Reference("testpmd", Forwarder(contender.traffic), target),))
 
 
-def testpmd(mode: str, traffic: Traffic = PLAIN, cores: int = 1) -> Start:
-    def start(cleanup: ExitStack) -> Program:
-        program = Testpmd(cleanup)
-        return program.start(traffic.devices(program.folder, 2 * cores), mode, cores)
-
-    return start
+def beside_mesh(key: str, title: str, switch: Switch, target: float | None = None) -> Case:
+    return Case(key, title, switch, (Reference("mesh", Switch(MESH), target),))
 
 
-def ovs(traffic: Traffic = PLAIN) -> Start:
-    def start(cleanup: ExitStack) -> Program:
-        program = Ovs(cleanup)
-        return program.start(traffic.devices(program.folder))
-
-    return start
+def ovs(key: str, title: str, traffic: Traffic) -> Case:
+    against = Reference("testpmd", Forwarder(traffic)), Reference("cellswitch", Switch(traffic))
+    return Case(key, f"OVS-DPDK on {title}", OpenVswitch(traffic), against)
 
 
-def routed(v6: bool = False, paths: int = 1) -> Start:
-    return cellswitch(Traffic(routed=True, v6=v6), lambda: configs.routing(v6, paths))
+def routed(routes: Routes) -> Traffic:
+    return replace(MESH, routes=routes, v6=routes.v6)
 
 
-def beside_base(key: str, title: str, start: Start, target: float | None = None) -> Case:
-    return Case(key, title, start, (("base", target),))
+def with_hosts(count: int) -> Switch:
+    # Each port sends to a seventh of every other port's hosts, which may round up.
+    return Switch(replace(MESH, hosts=count, frames=max(MESH.frames, count // MESH.ports + MESH.ports)))
 
 
-MIXED, FULL = Traffic(sizes=IMIX), Traffic(sizes=(1514,))
-MANY_HOSTS = [configs.many_hosts(port) for port in (0, 1)]
-ON_TWO_CORES = ("io2", "twins", "pairs", "crossed")
+def with_routes(count: int, v6: bool) -> Switch:
+    frames = max(MESH.frames, count // MESH.ports)
+    return Switch(replace(routed(Routes(count, v6, internet=True)), frames=frames, every_route=True))
+
+
+PAIR = Traffic()
+MESH = Traffic(ports=8, hosts=8 * 64, classes=4)
+ROUTE = routed(Routes(20_000))
+MIXED, FULL = replace(PAIR, sizes=IMIX), replace(PAIR, sizes=(1514,))
+TWO_PAIRS = Traffic(ports=4, hosts=4, paired=True)
+BOTH = tuple(CPUS)
+
+MAIN = (
+    beside_testpmd("mesh", "8 ports, 512 hosts, 4 classes", Switch(MESH), 0.35),
+    beside_testpmd("vlan", "mesh, with four ports as trunks", Switch(replace(MESH, trunks=4)), 0.28),
+    beside_testpmd("acl", "mesh, behind 256 deny rules", Switch(MESH, rules=256), 0.22),
+    beside_testpmd("route", "8 routed ports, 20,000 /24s", Switch(ROUTE), 0.27),
+    beside_testpmd("ecmp", "route, 4 next hops each", Switch(ROUTE, paths=4), 0.24),
+    beside_testpmd("pair", "2 ports, 2 hosts, 1 class", Switch(PAIR), 0.45),
+)
 
 CASES = (
-    Case("io", "testpmd, io mode (touches no packet)", testpmd("io")),
-    Case("mac", "testpmd, mac mode", testpmd("mac")),
-    Case("ovs", "OVS-DPDK, NORMAL", ovs()),
-    Case("base", "cellswitch, traffic manager on", cellswitch(), (("ovs", 1.7), ("mac", None))),
-    beside_base("csig", "CSIG tag scrubbed and updated", cellswitch(Traffic(tag=WIDE_CSIG_TAG)), 0.85),
-    beside_base("overload", "2:1 overload", cellswitch(kind=Overloaded), 0.7),
-    beside_base("shallow", "2:1 overload, 1 MB buffer", cellswitch(PLAIN, lambda: '[buffer]\nsize = "1MB"\n', kind=Overloaded)),
-    beside_base("watched", "show all, 10 times a second", cellswitch(kind=Watched), 0.98),
-    beside_base("unused", "other mechanisms set up, unused", cellswitch(PLAIN, lambda: configs.UNUSED_MECHANISMS)),
-    beside_base("wred", "WRED too", cellswitch(PLAIN, lambda: configs.WRED)),
-    beside_base("cells", "cell storage", cellswitch(PLAIN, lambda: '[buffer]\nstorage = "cells"\n')),
-    beside_base("hosts", "64,000 MAC addresses", cellswitch(Traffic(hosts=configs.HOSTS // 2), port_keys=MANY_HOSTS), 0.8),
-    beside_base("routes", "100,000 IPv4 routes", routed(), 0.8),
-    beside_base("routes6", "100,000 IPv6 routes", routed(v6=True), 0.8),
-    beside_base("ecmp", "100,000 IPv4 routes, 4 paths each", routed(paths=4)),
-    Case("io2", "testpmd, io mode, two cores", testpmd("io", cores=2), (("io", None),)),
-    beside_base("twins", "two separate switches", Twins),
-    Case("pairs", "two workers, a pair of ports each", cellswitch(ports=4, cores=CPUS), (("base", 1.8), ("twins", None))),
-    beside_base("crossed", "two workers, every packet handed over", cellswitch(cores=CPUS, port_keys=["worker = 0", "worker = 1"]), 1.2),
-    Case("ovs-imix", "OVS-DPDK, IMIX", ovs(MIXED)),
-    Case("imix", "cellswitch, IMIX", cellswitch(MIXED), (("ovs-imix", None),)),
-    Case("ovs-1514", "OVS-DPDK, 1,514 bytes", ovs(FULL)),
-    Case("1514", "cellswitch, 1,514 bytes", cellswitch(FULL), (("ovs-1514", None),)),
+    *MAIN,
+    ovs("ovs-mesh", "mesh", MESH),
+    ovs("ovs", "pair", PAIR),
+    beside_testpmd("route6", "route, with 20,000 IPv6 /48s", Switch(routed(Routes(20_000, v6=True)))),
+    beside_testpmd("acl6", "acl, with IPv6", Switch(replace(MESH, v6=True), rules=256)),
+    beside_testpmd("lag", "mesh, as 4 LAGs of 2 ports", Switch(replace(MESH, members=2))),
+    beside_mesh("csig", "mesh, CSIG scrubbed and updated", Switch(replace(MESH, tag=WIDE_CSIG_TAG)), 0.85),
+    beside_mesh("wred", "mesh, with WRED too", Switch(MESH, configs.WRED)),
+    beside_mesh("overload", "mesh, 2:1 overload", Switch(MESH, kind=Overloaded), 0.7),
+    beside_mesh("shallow", "overload, 1 MB buffer", Switch(MESH, '[buffer]\nsize = "1MB"\n', kind=Overloaded)),
+    beside_mesh("workers", "mesh, on two workers", Switch(MESH, cores=BOTH), 1.3),
+    beside_mesh("watched", "mesh, show all 10 times a second", Switch(MESH, kind=Watched), 0.98),
+    beside_mesh("unused", "mesh, other mechanisms set up", Switch(MESH, configs.UNUSED_MECHANISMS)),
+    beside_mesh("cells", "mesh, cell storage", Switch(MESH, '[buffer]\nstorage = "cells"\n')),
+    Case("pairs", "two workers, a pair each", Switch(TWO_PAIRS, cores=BOTH), (Reference("pair", Switch(PAIR), 1.8),)),
+    Case("crossed", "pair, a worker for each port", Switch(PAIR, cores=BOTH), (Reference("pair", Switch(PAIR), 1.2),)),
+    Case("twins", "two switches, a pair each", Twins(PAIR), (Reference("pair", Switch(PAIR)),)),
+    Case("io2", "testpmd, two cores, a pair each", Forwarder(TWO_PAIRS, cores=2), (Reference("one core", Forwarder(PAIR)),)),
+    beside_testpmd("mac", "testpmd in mac mode on pair", Forwarder(PAIR, "mac")),
+    beside_testpmd("imix", "pair, IMIX", Switch(MIXED)),
+    beside_testpmd("1514", "pair, 1,514 bytes", Switch(FULL)),
 )
+
+# These run only when they are named.
+EXTRA = (ovs("ovs-imix", "imix", MIXED), ovs("ovs-1514", "1514", FULL))
+
+SWEEPS = (
+    Sweep("ports", "ports", {n: Switch(replace(MESH, ports=n, hosts=64 * n)) for n in (2, 3, 6, 20, 32, 64)}),
+    Sweep("hosts", "MAC addresses in use", {n: with_hosts(n) for n in (100, 1000, 10_000, 100_000)}),
+    Sweep("routes", "IPv4 routes in use", {n: with_routes(n, False) for n in (1000, 10_000, 100_000, 1_000_000)}),
+    Sweep("routes6", "IPv6 routes in use", {n: with_routes(n, True) for n in (1000, 10_000, 100_000)}),
+    Sweep("rules", "deny rules", {n: Switch(MESH, rules=n) for n in (1, 10, 100, 400, 1000, 4096)}),
+)
+
+# Every case that can be named, the points of the sweeps among them.
+BY_KEY = {case.key: case for case in (*CASES, *EXTRA, *(case for sweep in SWEEPS for case in sweep.cases()))}
+ALIASES = {"base": "pair", "io": "pair"}

@@ -3,12 +3,14 @@
 import ipaddress
 import json
 import random
+from collections.abc import Iterator
+from itertools import combinations
 
+from .cache import cached
+from .prefixes import prefixes
 from .programs import CPUS
-from .traffic import FLOWS, flow_address, host_mac, router_mac
-
-ROUTES = 100_000
-HOSTS = 64_000
+from .rules import deny_rules
+from .traffic import DSCPS, VLAN, Traffic, gateway_mac, router_mac
 
 # Dynamic Threshold admission, dynamic ECN, adaptive ageing and CSIG parsing. Histograms are always on.
 TRAFFIC_MANAGER = """
@@ -27,13 +29,15 @@ UNUSED_MECHANISMS = f"""
 [profiles.other]
 {WRED}trim = true
 [[classes]]
-id = 3
-dscp = [26]
-profile = "other"
-[[classes]]
 id = 4
 dscp = [34]
+profile = "other"
+[[classes]]
+id = 5
+dscp = [40]
 lossless = true
+[pfc]
+delay = "1us"
 [trimming]
 overflow = "return"
 notify_above = "1MB"
@@ -50,9 +54,10 @@ def switch(
     idle: str = "poll",
     speed: str | None = "400Gbps",
     port_keys: list[str] | None = None,
+    huge: bool = False,
 ) -> str:
     """The traffic manager and `settings`, with ports called p0, p1 and so on."""
-    text = f'[dataplane]\ncores = {cores or CPUS[-1:]}\nidle = "{idle}"\nhugepages = "off"\n'
+    text = f'[dataplane]\ncores = {cores or CPUS[-1:]}\nidle = "{idle}"\nhugepages = "{"on" if huge else "off"}"\n'
     text += TRAFFIC_MANAGER + settings
     for port, device in enumerate(devices):
         text += f'[[ports]]\nname = "p{port}"\ndevice = "{device}"\n'
@@ -61,36 +66,61 @@ def switch(
     return text
 
 
-def many_hosts(port: int) -> str:
-    return "macs = " + json.dumps([host_mac(port, host).hex(":") for host in range(HOSTS // 2)])
+def classes(traffic: Traffic) -> str:
+    return "".join(f"[[classes]]\nid = {number}\ndscp = [{DSCPS[number]}]\n" for number in range(1, traffic.classes))
 
 
-def routing(v6: bool, paths: int) -> str:
-    """Two routed ports, a route for each flow, and other routes up to `ROUTES`."""
+def vlan_keys(traffic: Traffic) -> list[str] | None:
+    keys = [f"trunk = [{VLAN}]" if port < traffic.trunks else f"vlan = {VLAN}" for port in range(traffic.ports)]
+    return keys if traffic.trunks else None
 
-    def address(port: int, host: int) -> str:
-        return f"2001:db8:fff{port}::{host}" if v6 else f"198.19.{254 + port}.{host}"
 
+def lags(traffic: Traffic) -> str:
     text = ""
-    for port in (0, 1):
+    for lag in range(traffic.links if traffic.members > 1 else 0):
+        members = [f"p{lag * traffic.members + member}" for member in range(traffic.members)]
+        text += f'[[lags]]\nname = "lag{lag}"\nmembers = {json.dumps(members)}\n'
+    return text
+
+
+def acls(traffic: Traffic, count: int) -> str:
+    text = ""
+    for rule in deny_rules(traffic, count):
+        ports = rule.first if rule.first == rule.last else f'"{rule.first}-{rule.last}"'
+        text += f'[[acls]]\nsrc = "{rule.source}"\nprotocol = "{rule.protocol}"\ndst_ports = [{ports}]\naction = "deny"\n'
+    return text
+
+
+def interface_address(traffic: Traffic, port: int) -> str:
+    network, length = traffic.subnet(port)
+    return f"{ipaddress.ip_address(network + 1)}/{length}"
+
+
+def gateway(traffic: Traffic, port: int) -> str:
+    return str(ipaddress.ip_address(traffic.subnet(port)[0] + 2))
+
+
+def route_table(traffic: Traffic, paths: int) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each prefix, with the gateways behind `paths` random ports."""
+    assert traffic.routes
+    seeded = random.Random(5)
+    gateways = [gateway(traffic, port) for port in range(traffic.ports)]
+    table = prefixes(traffic.routes)
+    return zip(map(traffic.routes.text, table), seeded.choices(list(combinations(gateways, paths)), k=len(table)), strict=True)
+
+
+def routing(traffic: Traffic, paths: int) -> str:
+    """Every port is routed, and has one gateway behind it."""
+
+    def entries() -> bytes:
+        table = route_table(traffic, paths)
+        return "".join(f'[[routes]]\nprefix="{prefix}"\nvia={json.dumps(via)}\n' for prefix, via in table).encode()
+
+    if not traffic.routes:
+        return ""
+    text = ""
+    for port in range(traffic.ports):
         text += f'[[interfaces]]\nport = "p{port}"\nmac = "{router_mac(port).hex(":")}"\n'
-        text += f'addresses = ["{address(port, 1)}/{64 if v6 else 24}"]\n'
-        for path in range(paths):
-            text += f'[[neighbors]]\naddress = "{address(port, 2 + path)}"\n'
-            text += f'mac = "{host_mac(port, path).hex(":")}"\n'
-    routes = {
-        ipaddress.ip_network((flow_address(port, flow, v6), 64 if v6 else 27), strict=False): port
-        for port in (0, 1)
-        for flow in range(FLOWS)
-    }
-    seeded = random.Random(1)
-    while len(routes) < ROUTES:
-        if v6:
-            other = (0x2400 << 112 | seeded.getrandbits(40) << 80, seeded.choice((40, 44, 48, 48)))
-        else:
-            other = (seeded.randrange(1 << 24, 100 << 24), seeded.choice((20, 22, 24, 24)))
-        routes[ipaddress.ip_network(other, strict=False)] = len(routes) % 2
-    via = [json.dumps([address(port, 2 + path) for path in range(paths)]) for port in (0, 1)]
-    return text + "".join(
-        f'[[routes]]\nprefix = "{prefix}"\nvia = {via[port]}\n' for prefix, port in routes.items()
-    )
+        text += f'addresses = ["{interface_address(traffic, port)}"]\n'
+        text += f'[[neighbors]]\naddress = "{gateway(traffic, port)}"\nmac = "{gateway_mac(port).hex(":")}"\n'
+    return text + cached((traffic, paths), "routes.toml", entries).read_text()

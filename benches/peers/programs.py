@@ -11,18 +11,42 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-CELLSWITCH = Path(__file__).resolve().parents[2] / "target/release/cellswitch"
 OVS = "/usr/lib/openvswitch-switch-dpdk/ovs-vswitchd-dpdk"
-EAL = "--no-huge -m 1024 --no-pci --no-shconf"
+MIB = 1 << 20
+# With its header, its padding and its places in rings.
+MBUF_BYTES = 2450
 CPUS = sorted(os.sched_getaffinity(0))[-2:]
 
 
 def sh(command: str) -> str:
     return subprocess.run(command, shell=True, check=True, text=True, stdout=subprocess.PIPE).stdout
+
+
+def isolate() -> None:
+    """Readies the fresh network and mount namespaces that we were started in."""
+    if len(CPUS) < 2:
+        raise SystemExit("the benchmark needs 2 CPUs")
+    if sh("ip -o link show up"):
+        raise SystemExit("this is not a fresh network namespace; use `make bench`")
+    # These then end the programs and give the huge pages back, as Ctrl-C does.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    os.sched_setaffinity(0, CPUS[:1])
+    sh("mount -t tmpfs none /run && sysctl -qw net.ipv6.conf.default.disable_ipv6=1")
+
+
+@cache
+def most_dpdk_ports() -> int:
+    return int(sh("echo RTE_MAX_ETHPORTS | cc -E -P $(pkg-config --cflags libdpdk) -").split()[-1])
+
+
+def eal(huge: bool, mebibytes: int) -> str:
+    return "--no-pci " + ("--in-memory --single-file-segments" if huge else f"--no-huge -m {mebibytes} --no-shconf")
 
 
 class Program(ABC):
@@ -48,7 +72,7 @@ class Program(ABC):
 
     def until(self, attempt: Callable[[], T]) -> T:
         """Tries until the program is ready for it."""
-        deadline = time.monotonic() + 30
+        deadline = time.monotonic() + 120
         while self.process.poll() is None and time.monotonic() < deadline:
             try:
                 return attempt()
@@ -59,7 +83,7 @@ class Program(ABC):
     def connect(self, name: str, kind: int = socket.SOCK_STREAM) -> socket.socket:
         connection = self.cleanup.enter_context(socket.socket(socket.AF_UNIX, kind))
         self.until(lambda: connection.connect(str(self.folder / name)))
-        connection.settimeout(30)
+        connection.settimeout(120)
         return connection
 
     def send_signal(self, number: int) -> None:
@@ -78,11 +102,16 @@ class Program(ABC):
 
     def prepare(self) -> None:
         """Gets back up to speed before a turn."""
-        time.sleep(0.03)
+        time.sleep(0.015)
 
     @abstractmethod
     def packets(self) -> tuple[int, int]:
         """How many it has received and sent."""
+
+    def has_received(self, packets: int) -> None:
+        """For `until`."""
+        if self.packets()[0] < packets:
+            raise OSError
 
     def rates(self, seconds: float) -> tuple[float, float]:
         """The packets received and sent a second, over the next `seconds`."""
@@ -95,29 +124,35 @@ class Program(ABC):
         time.sleep(seconds)
 
     def reading(self) -> tuple[float, tuple[int, int]]:
-        """The counters and when they were read: the quickest of three tries."""
+        """The counters and when they were read: the quicker of two tries."""
 
         def attempt() -> tuple[float, float, tuple[int, int]]:
             start, packets = time.monotonic(), self.packets()
             return time.monotonic() - start, start, packets
 
-        took, start, packets = min(attempt() for _ in range(3))
+        took, start, packets = min(attempt() for _ in range(2))
         return start + took / 2, packets
 
 
 class Cellswitch(Program):
-    def start(self, config: str) -> "Cellswitch":
+    # The build under test.
+    binary = Path(__file__).resolve().parents[2] / "target/release/cellswitch"
+
+    def start(self, config: str, binary: Path | None = None) -> "Cellswitch":
         (self.folder / "switch.toml").write_text(config)
         began = time.monotonic()
-        self.spawn(str(CELLSWITCH), "run", f"{self.folder}/switch.toml", f"--socket={self.folder}/socket")
+        self.spawn(str(binary or self.binary), "run", f"{self.folder}/switch.toml", f"--socket={self.folder}/socket")
         self.control = self.connect("socket").makefile("rw")
-        self.stats()
+        self.until(self.stats)
         self.start_time = time.monotonic() - began
         return self
 
-    def ask(self, **request: str) -> Any:
+    def ask(self, **request: object) -> Any:
         print(json.dumps({"version": 1, **request}), file=self.control, flush=True)
-        return json.loads(self.control.readline())["result"]
+        reply = json.loads(self.control.readline() or "{}")
+        if "result" not in reply:
+            raise SystemExit(f"the switch failed: {reply.get('error', '')}\n{(self.folder / 'log').read_text()}")
+        return reply["result"]
 
     def stats(self) -> Any:
         return self.ask(command="show", what="all")
@@ -126,19 +161,26 @@ class Cellswitch(Program):
         totals = self.stats()["totals"]
         return totals["received"], totals["transmitted"]
 
-    def resident_bytes(self) -> int:
-        pages = Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]
-        return int(pages) * os.sysconf("SC_PAGE_SIZE")
+    def peak_bytes(self) -> int:
+        """The most memory that it has held, huge pages aside."""
+        return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[0]) << 10
 
 
 class Testpmd(Program):
-    def start(self, devices: list[str], mode: str, cores: int = 1) -> "Testpmd":
+    def start(
+        self, devices: list[str], mode: str, cores: int = 1, *, burst: int = 32, looped: int = 0, huge: bool = False
+    ) -> "Testpmd":
+        """`looped` is how many frames the devices keep in mbufs."""
         lcores = ",".join(f"{n}@{cpu}" for n, cpu in enumerate([CPUS[0], *CPUS[-cores:]]))
         self.ports = len(devices)
+        mbufs = 16384 + looped
+        # In ordinary memory no mbuf crosses a page, so each takes one.
+        memory = eal(huge, 256 + mbufs * 4200 // MIB)
         self.spawn(
-            *f"stdbuf -oL dpdk-testpmd {EAL} --lcores={lcores}".split(),
+            *f"stdbuf -oL dpdk-testpmd {memory} --lcores={lcores}".split(),
             *(f"--vdev={device}" for device in devices),
-            *f"-- --forward-mode={mode} --nb-cores={cores} --total-num-mbufs=16384".split(),
+            *f"-- --forward-mode={mode} --burst={burst} --nb-cores={cores} --total-num-mbufs={mbufs}".split(),
+            f"--port-topology={'chained' if self.ports % 2 else 'paired'}",
             *("--no-flush-rx", "--no-mlockall", "--disable-link-check"),
         )
         self.telemetry = self.connect("dpdk/rte/dpdk_telemetry.v2", socket.SOCK_SEQPACKET)
@@ -162,18 +204,24 @@ class Testpmd(Program):
 class Ovs(Program):
     """A learning bridge: one `NORMAL` flow, which a new bridge has."""
 
-    def start(self, devices: list[str]) -> "Ovs":
+    @staticmethod
+    def mebibytes(ports: int) -> int:
+        return 256 + 96 * ports
+
+    def start(self, devices: list[str], settings: list[str], huge: bool) -> "Ovs":
         folder, self.bridge = self.folder, f"br{self.folder.name[-8:]}"
         self.environment |= {f"OVS_{name}DIR": str(folder) for name in ("RUN", "DB", "LOG")}
         sh(f"ovsdb-tool create {folder}/conf.db")
         self.spawn("ovsdb-server", f"{folder}/conf.db", f"--remote=punix:{folder}/db.sock")
         self.connect("db.sock")
         vsctl = f"ovs-vsctl --db=unix:{folder}/db.sock --timeout=30"
+        memory = eal(huge, 2 * self.mebibytes(len(devices))) + ("" if huge else " --legacy-mem")
         sh(
             f"{vsctl} --no-wait init -- set Open_vSwitch . other_config:dpdk-init=true "
-            f"other_config:dpdk-extra='{EAL} --legacy-mem --no-telemetry' "
+            f"other_config:dpdk-extra='{memory} --no-telemetry' "
             f"other_config:per-port-memory=true other_config:dpdk-lcore-mask={1 << CPUS[0]:x} "
             f"other_config:pmd-cpu-mask={1 << CPUS[-1]:x}"
+            + "".join(f" other_config:{setting}" for setting in settings)
         )
         # There is one user-space datapath in a network namespace.
         self.spawn("unshare", "--net", OVS, f"unix:{folder}/db.sock", f"--unixctl={folder}/ctl")
@@ -184,10 +232,20 @@ class Ovs(Program):
         )
         sh(f"{vsctl} add-br {self.bridge} -- set Bridge {self.bridge} datapath_type=netdev{ports}")
         self.control = self.connect("ctl")
+        self.until(self.has_its_flows)
         return self
 
-    def packets(self) -> tuple[int, int]:
+    def report(self) -> str:
         self.control.send(json.dumps({"id": 0, "method": "dpctl/show", "params": ["-s"]}).encode())
-        report = json.loads(self.control.recv(1 << 16))["result"]
-        ports = re.findall(r"\(dpdk.*?RX packets:(\d+).*?TX packets:(\d+)", report, re.DOTALL)
+        return str(json.loads(self.control.recv(1 << 16))["result"])
+
+    def has_its_flows(self) -> None:
+        """It raises its limit on cached flows step by step, and is many times slower until all of them fit."""
+        before = re.findall(r"missed:.*", self.report())
+        time.sleep(1.1)
+        if re.findall(r"missed:.*", self.report()) != before:
+            raise OSError
+
+    def packets(self) -> tuple[int, int]:
+        ports = re.findall(r"\(dpdk.*?RX packets:(\d+).*?TX packets:(\d+)", self.report(), re.DOTALL)
         return sum(int(rx) for rx, _ in ports), sum(int(tx) for _, tx in ports)

@@ -5,44 +5,66 @@ import subprocess
 from collections import Counter
 from contextlib import ExitStack
 
-from .cases import CASES, ON_TWO_CORES
+from .cache import RESULTS
+from .cases import Case
+from .contenders import Forwarder, Switch, Twins
 from .programs import CPUS, sh
+from .turns import Method
+
+SECONDS = 2
+SYMBOLS_SHOWN = 25
 
 # The first pattern that a function's library and name match gives its stage.
 STAGES = {
     "allocator (must be none)": r"\b(malloc|_int_free|cfree|realloc|__rust_alloc)",
+    "kernel": r"\[k\]",
     "driver: receive and transmit": r"librte_|ld-linux|libc\.so|\bcs_|::(device|dpdk)::",
-    "route": r"::route::",
-    "signal scrub and update": r"::signal::",
-    "parse, classify, bridge": r"::ingress::|adapters::map::Map",
-    "hand over": r"::(handoff|ring)::",
-    "admit, mark, queue": r"::(admit|run|wred)::",
-    "schedule, shape, age, histogram": r"::egress::|::buffer::",
-    "worker loop and clock": r"",
+    "access rules": r"::(acl|filter)\b",
+    "route": r"::(route|routing|lpm|fib)\b",
+    "signal scrub and update": r"::signal",
+    "parse, classify, bridge": r"::(ingress|parse|classify|bridge|fdb|vlan|path|hash)\b|switch_wire::",
+    "hand over": r"::(handoff|ring)\b",
+    "admit, mark, queue": r"::(admit|enqueue|run|wred|ecn)\b",
+    "schedule, shape, age, histogram": r"::(egress|buffer|dequeue|transmit|traffic|histogram)\b",
+    "worker loop, and what it inlines": r"",
 }
 
 
-def profile(key: str) -> None:
-    case = next(case for case in CASES if case.key == key)
-    with ExitStack() as cleanup:
-        program = case.start(cleanup)
-        data = program.folder / "perf.data"
+def cores_of(case: Case) -> int:
+    if isinstance(case.contender, Twins):
+        return 2
+    if isinstance(case.contender, Switch):
+        return len(case.contender.cores)
+    return case.contender.cores if isinstance(case.contender, Forwarder) else 1
+
+
+def profile(case: Case, method: Method) -> None:
+    data = RESULTS / f"{case.key}.perf.data"
+    RESULTS.mkdir(parents=True, exist_ok=True)
+    with method.memory([[case.contender]]) as huge, ExitStack() as cleanup:
+        program = case.contender(cleanup, huge)
         for _ in range(4):
             program.prepare()
-        record = f"perf record -q -e cpu-clock -F 10000 -C {CPUS[-1]} -o {data} sleep 2"
-        with subprocess.Popen(record.split()) as perf:
-            received, _ = program.rates(2)
-        program.pause()
-        if perf.returncode:
-            print("perf may not profile here, so there are no figures by stage")
-            return
-        report = sh(f"perf report -i {data} -q -n --stdio --sort dso,symbol 2>/dev/null")
+        record = f"perf record -q --no-buildid-cache -e cpu-clock -F 10000 -C {CPUS[-1]} -o".split()
+        with subprocess.Popen([*record, data, "sleep", str(SECONDS)]) as perf:
+            received, _ = program.rates(SECONDS)
+    if perf.returncode:
+        print("perf may not profile here, so there are no figures by stage")
+        return
+    report = sh(f"perf report -i '{data}' -q -n --stdio --sort dso,symbol 2>/dev/null")
+    functions: Counter[str] = Counter()
+    for samples, library, name in re.findall(r"%\s+(\d+)\s+(\S+)\s+(\[.\] .*?)[- ]*$", report, re.MULTILINE):
+        functions[f"{library} {re.sub(r'0x[0-9a-f]+', '(no symbol)', name)}"] += int(samples)
+    stages: Counter[str] = Counter()
+    for function, count in functions.items():
+        stages[next(stage for stage, pattern in STAGES.items() if re.search(pattern, function))] += count
     # One worker is sampled, and it has its share of the packets.
-    received /= 2 if key in ON_TWO_CORES else 1
-    samples: Counter[str] = Counter()
-    for count, function in re.findall(r"%\s+(\d+)\s+(.*)", report):
-        samples[next(stage for stage, pattern in STAGES.items() if re.search(pattern, function))] += int(count)
-    print(f"ns a packet by stage: {case.title}")
+    total = 1e9 / received * cores_of(case)
+    scale = total / functions.total()
+    print(f"ns a packet by stage: {case.key} ({case.title})")
     for stage in STAGES:
-        print(f"  {stage:34}{samples[stage] / samples.total() * 1e9 / received:6.1f}")
-    print(f"  {'total':34}{1e9 / received:6.1f}")
+        print(f"  {stage:34}{stages[stage] * scale:7.1f}")
+    print(f"  {'total':34}{total:7.1f}\nns a packet by function")
+    for function, count in functions.most_common(SYMBOLS_SHOWN):
+        print(f"  {count * scale:7.1f}{count / functions.total():7.1%}  {function[:150]}")
+    print(f"The samples are in {data}, for `perf annotate -i`")
