@@ -7,6 +7,7 @@ mod commands;
 mod control;
 mod failure;
 mod files;
+mod folder;
 mod logging;
 mod metrics;
 mod render;

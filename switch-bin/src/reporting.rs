@@ -2,12 +2,13 @@
 
 use crate::failure::BadInput;
 use crate::files::shown;
+use crate::folder::Folder;
 use crate::render::Table;
-use crate::replay::{FileId, Output as Folder};
 use std::fmt::Display;
 use std::fs::File;
 use std::io::Write;
 use std::path::PathBuf;
+use switch_sim::replay::FileId;
 use switch_sim::report;
 use switch_sim::results::Results;
 

@@ -1,4 +1,5 @@
-//! Modelled hosts around cellswitch's engine, in virtual time, and the report of any run.
+//! cellswitch's engine in virtual time, fed by modelled hosts or by captures ([`replay`]), and the
+//! report of any run.
 //!
 //! A [`Scenario`] is read into one [`Setup`] for each run, [`run_all`] turns those into
 //! [`results::Results`], and [`report`] draws them. A replay or a live switch gives results of the
@@ -7,6 +8,7 @@
 #![forbid(unsafe_code)]
 
 mod network;
+pub mod replay;
 pub mod report;
 pub mod results;
 mod run;

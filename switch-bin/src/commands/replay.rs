@@ -1,13 +1,17 @@
 //! `cellswitch replay`.
 
+use crate::failure::BadInput;
 use crate::files::{load_config, shown, warn};
-use crate::replay::{self, Arrivals, FileId, Input, Output, Wires};
+use crate::folder::Folder;
+use crate::replay::{Commentary, summary, warnings};
 use crate::reporting::{REPORT_FILE, ReportFiles};
 use crate::watch::MAX_TRACE;
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
+use switch_config::Port;
+use switch_sim::replay::{self, Arrivals, FileId, Input, InputError, ReplayError};
 use switch_sim::results::{ReplayRecording, Results};
 
 #[derive(clap::Args)]
@@ -37,24 +41,36 @@ impl Args {
         let loaded = load_config(&self.config)?;
         warn(&loaded.warnings);
         let config = Arc::new(loaded.config);
-        let inputs = Input::parse_all(&self.inputs, &config)?;
-        let mut arrivals = Arrivals::open(&inputs, &config, self.align)?;
+        let inputs = Input::parse_all(&self.inputs, &config).map_err(bad_input)?;
+        let mut arrivals = Arrivals::open(&inputs, &config, self.align).map_err(bad_input)?;
 
         let read = inputs
             .iter()
             .map(|input| input.source.id())
             .chain([FileId::of(&self.config)]);
-        let mut output = Output::create(&self.out, read.flatten().collect())?;
+        let mut output = Folder::create(&self.out, read.flatten().collect())?;
         let stats_file = output.file("stats.json")?;
         let report_files = self
             .report
             .then(|| ReportFiles::create(&mut output))
             .transpose()?;
         let mut recording = self.report.then(|| ReplayRecording::new(&config));
-        let traced_packets = self.trace.unwrap_or(0);
-        let mut wires = Wires::create(&config, arrivals.origin(), traced_packets, &mut output)?;
+        let capture = |port: &Port| output.file(&format!("{}.pcap", port.file_stem()));
+        let captures = config.ports.iter().map(capture).collect::<Result<_, _>>()?;
+        let events = output.file("events.jsonl")?;
+        let commentary = Commentary::new(&config, self.trace.unwrap_or(0), events);
 
-        let stats = replay::run(&config, &mut arrivals, &mut wires, recording.as_mut())?;
+        let stats = replay::run(
+            &config,
+            &mut arrivals,
+            captures,
+            commentary,
+            recording.as_mut(),
+        );
+        let stats = stats.map_err(|error| match error {
+            ReplayError::Input(error) => bad_input(error).into(),
+            ReplayError::Write(error) => anyhow::Error::new(error).context(output.cannot_write()),
+        })?;
         output.fill(stats_file, &(serde_json::to_string_pretty(&stats)? + "\n"))?;
         if let Some((files, recording)) = report_files.zip(recording) {
             let run = recording.finish("replay", &config, stats.clone());
@@ -70,8 +86,12 @@ impl Args {
                 "{page} and its results.json are of an earlier run; add --report to replace them"
             )]);
         }
-        warn(&replay::warnings(arrivals.feeds()));
-        let summary = replay::summary(arrivals.feeds(), &stats, &config);
+        warn(&warnings(arrivals.feeds()));
+        let summary = summary(arrivals.feeds(), &stats, &config);
         Ok(std::io::stdout().write_all(summary.as_bytes())?)
     }
+}
+
+fn bad_input(error: InputError) -> BadInput {
+    BadInput(error.0)
 }

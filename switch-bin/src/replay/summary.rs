@@ -1,10 +1,10 @@
 //! What a replay tells its user.
 
-use super::arrivals::Feed;
 use crate::render::{self, Table, plain, units};
 use switch_config::{Config, Nanos};
 use switch_core::DropReason;
 use switch_core::stats::{Drops, PortStats, Stats};
+use switch_sim::replay::Feed;
 
 /// The inputs, the counters, and why frames were lost.
 pub fn summary(feeds: &[Feed], stats: &Stats, config: &Config) -> String {

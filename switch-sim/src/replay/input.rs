@@ -1,7 +1,7 @@
 //! What `--in` names.
 
+use super::InputError;
 use super::capture::Source;
-use crate::failure::BadInput;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -18,7 +18,7 @@ impl Input {
     pub fn parse_all(
         arguments: &[impl AsRef<OsStr>],
         config: &Config,
-    ) -> Result<Vec<Self>, BadInput> {
+    ) -> Result<Vec<Self>, InputError> {
         let inputs = arguments
             .iter()
             .map(|argument| Self::parse(argument.as_ref(), config));
@@ -29,7 +29,7 @@ impl Input {
             .count()
             > 1
         {
-            return Err(BadInput(
+            return Err(InputError(
                 "standard input can be read only once; give `-` to one --in".into(),
             ));
         }
@@ -37,7 +37,7 @@ impl Input {
     }
 
     /// Both a port's name and a path may hold `=`, so the longest name that fits decides.
-    fn parse(argument: &OsStr, config: &Config) -> Result<Self, BadInput> {
+    fn parse(argument: &OsStr, config: &Config) -> Result<Self, InputError> {
         let file_of = |port: PortId| {
             let name = config.ports[port.index()].name.as_bytes();
             let file = argument.as_bytes().strip_prefix(name)?.strip_prefix(b"=")?;
@@ -48,7 +48,7 @@ impl Input {
             .filter_map(file_of)
             .min_by_key(|(_, file)| file.len());
         let text = argument.to_string_lossy();
-        let refuse = |reason: String| Err(BadInput(printable(&format!("--in {text}: {reason}"))));
+        let refuse = |reason: String| Err(InputError(printable(&format!("--in {text}: {reason}"))));
         match (named, text.split_once('=')) {
             (Some((_, file)), _) if file.is_empty() => {
                 refuse("name a capture after the `=`".into())

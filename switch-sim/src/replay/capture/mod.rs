@@ -7,7 +7,7 @@ mod stream;
 pub use link::Content;
 pub use stream::{FileId, Source};
 
-use crate::failure::BadInput;
+use super::InputError;
 use format::{Fault, Format};
 use std::rc::Rc;
 use stream::Meter;
@@ -49,9 +49,9 @@ pub struct Capture {
 }
 
 impl Capture {
-    pub fn open(source: &Source) -> Result<Self, BadInput> {
+    pub fn open(source: &Source) -> Result<Self, InputError> {
         let name = source.to_string();
-        let failed = |fault: Fault| BadInput(format!("{name}: {fault}"));
+        let failed = |fault: Fault| InputError(format!("{name}: {fault}"));
         let (stream, meter) = source.open().map_err(|error| failed(error.into()))?;
         let format = Format::detect(stream).map_err(failed)?;
         Ok(Self {
@@ -76,7 +76,7 @@ impl Capture {
     }
 
     /// The next record; `None` at the end of the file.
-    pub fn read(&mut self) -> Result<Option<Record>, BadInput> {
+    pub fn read(&mut self) -> Result<Option<Record>, InputError> {
         loop {
             let raw = match self.format.read() {
                 Ok(Some(raw)) => raw,
@@ -88,7 +88,7 @@ impl Capture {
                 Err(fault) => {
                     let (name, number) = (&self.name, self.tally.records + 1);
                     let fault = fault.unless_incomplete("its length is beyond any frame's");
-                    return Err(BadInput(format!("{name}: record {number}: {fault}")));
+                    return Err(InputError(format!("{name}: record {number}: {fault}")));
                 }
             };
             let tally = &mut self.tally;

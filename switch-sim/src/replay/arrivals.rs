@@ -1,9 +1,9 @@
 //! Merges captures into one time line.
 
 use super::Input;
+use super::InputError;
 use super::capture::{Capture, Record};
 use super::hosts::Hosts;
-use crate::failure::BadInput;
 use std::collections::BTreeMap;
 use switch_config::{Config, Nanos, PortId};
 use switch_core::HeapFrame;
@@ -34,7 +34,7 @@ pub struct Arrivals {
 
 impl Arrivals {
     /// With `align`, every capture's first frame arrives together with the earliest of them.
-    pub fn open(inputs: &[Input], config: &Config, align: bool) -> Result<Self, BadInput> {
+    pub fn open(inputs: &[Input], config: &Config, align: bool) -> Result<Self, InputError> {
         let mut opened = Vec::new();
         for input in inputs {
             let mut capture = Capture::open(&input.source)?;
@@ -84,7 +84,7 @@ impl Arrivals {
         Some((read as f64 / size as f64).min(1.0))
     }
 
-    pub fn pop(&mut self) -> Result<Option<Arrival>, BadInput> {
+    pub fn pop(&mut self) -> Result<Option<Arrival>, InputError> {
         let Some(((time, port, place), frame)) = self.heads.pop_first() else {
             return Ok(None);
         };

@@ -169,8 +169,7 @@ fn ip_ends(ethertype: u16, packet: &[u8]) -> Option<[Host; 2]> {
         0x86dd => (v6(8)?, v6(24)?, packet[6], 40),
         _ => return None,
     };
-    let by_port =
-        source == destination && [libc::IPPROTO_TCP, libc::IPPROTO_UDP].contains(&protocol.into());
+    let by_port = source == destination && [6, 17].contains(&protocol);
     let host = |address, at| Host::Ip(address, field(packet, at).filter(|_| by_port));
     Some([host(source, transport), host(destination, transport + 2)])
 }

@@ -1,25 +1,25 @@
 //! The folder of results.
 
-use super::FileId;
 use crate::failure::BadInput;
 use crate::files::shown;
 use anyhow::Context;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use switch_sim::replay::FileId;
 use tempfile::TempDir;
 
 /// Results take shape in a folder of their own inside `--out`, and replace earlier ones only once
 /// all are whole. Moving them into place also means that no link in `--out` is written through.
-pub struct Output {
+pub struct Folder {
     folder: PathBuf,
     staging: TempDir,
     names: Vec<String>,
-    /// The files that the replay reads.
+    /// The files that the command reads.
     inputs: Vec<FileId>,
 }
 
-impl Output {
+impl Folder {
     pub fn create(folder: &Path, inputs: Vec<FileId>) -> Result<Self, BadInput> {
         let staging = fs::create_dir_all(folder)
             .and_then(|()| {
@@ -68,7 +68,7 @@ impl Output {
         Ok(file)
     }
 
-    /// Fills a file that [`Output::file`] gave.
+    /// Fills a file that [`Folder::file`] gave.
     pub fn fill(&self, mut file: File, text: &str) -> anyhow::Result<()> {
         file.write_all(text.as_bytes())
             .with_context(|| self.cannot_write())

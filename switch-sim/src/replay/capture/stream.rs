@@ -1,6 +1,5 @@
 //! A capture's bytes, decompressed if need be.
 
-use crate::files::shown;
 use flate2::read::MultiGzDecoder;
 use std::cell::Cell;
 use std::fmt;
@@ -10,6 +9,7 @@ use std::os::fd::AsFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
+use switch_config::printable;
 
 /// The most that one read returns. A parser's buffer has room for the largest record, but only
 /// this much of it is ever touched by ordinary ones.
@@ -96,7 +96,7 @@ impl Source {
 impl fmt::Display for Source {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::File(path) => out.write_str(&shown(path)),
+            Self::File(path) => out.write_str(&printable(&path.to_string_lossy())),
             Self::StandardInput => out.write_str("standard input"),
         }
     }

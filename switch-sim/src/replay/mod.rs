@@ -1,0 +1,52 @@
+//! Runs captures through the engine in virtual time.
+//!
+//! Each [`Input`] names a capture, [`Arrivals`] merges them into one time line, and [`run`] writes
+//! what each port sends.
+
+mod arrivals;
+mod capture;
+mod error;
+mod hosts;
+mod input;
+mod wires;
+
+pub use arrivals::{Arrivals, Feed};
+pub use capture::{Capture, FileId, Source, Tally};
+pub use error::{InputError, ReplayError};
+pub use input::Input;
+pub use wires::Observer;
+
+use crate::results::ReplayRecording;
+use std::io::Write;
+use std::sync::Arc;
+use switch_config::Config;
+use switch_core::VirtualSwitch;
+use switch_core::stats::Stats;
+use wires::Wires;
+
+/// Delivers every arrival, and then runs until the queues are empty. Each port's frames go to its
+/// entry of `captures`, as pcap. Neither `observer` nor `recording` changes the outcome.
+pub fn run(
+    config: &Arc<Config>,
+    arrivals: &mut Arrivals,
+    captures: Vec<impl Write>,
+    observer: impl Observer,
+    mut recording: Option<&mut ReplayRecording>,
+) -> Result<Stats, ReplayError> {
+    let mut switch = VirtualSwitch::new(Arc::clone(config));
+    let mut wires = Wires::new(captures, arrivals.origin(), observer)?;
+    while let Some(arrival) = arrivals.pop()? {
+        if let Some(recording) = &mut recording {
+            recording.advance(&mut switch, arrival.time, &mut wires);
+        }
+        switch.receive(arrival.port, arrival.frame, arrival.time, &mut wires);
+        wires.check()?;
+        wires.observer.delivered(|| arrivals.share_read());
+    }
+    match recording {
+        Some(recording) => recording.drain(&mut switch, &mut wires),
+        None => switch.drain(&mut wires),
+    }
+    wires.finish()?;
+    Ok(switch.stats())
+}
