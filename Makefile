@@ -70,7 +70,7 @@ soak: test-packages
 .PHONY: fuzz
 fuzz:
 	@scripts/setup.sh build
-	scripts/fuzz.sh frames config control
+	scripts/fuzz.sh frames config routes control
 
 .PHONY: lab
 lab: build

@@ -1,7 +1,10 @@
 //! Changes to the configuration of a running switch.
 
 use crate::derived::DEFAULT_PROFILE;
-use crate::{Config, Document, Error, Loaded, Profile, did_you_mean};
+use crate::read::{self, Kept, MoreRoutes};
+use crate::{Config, Document, Error, Loaded, Profile, Route, did_you_mean};
+use ipnet::IpNet;
+use std::ops::Range;
 
 impl Config {
     /// This configuration with the dotted `key` set to `value`, which may be quoted or not.
@@ -15,7 +18,13 @@ impl Config {
     }
 
     fn edited(&self, key: &str, value: Option<&str>) -> Result<Loaded, Error> {
-        let mut start = self.clone();
+        // Only the routes that the key may touch are written out and parsed again.
+        let edited = self.routes_touched(key);
+        let mut start = self.with_routes(&self.routes[edited.clone()]);
+        let edited = match key.trim_matches('"') {
+            "routes" => 0..self.routes.len(),
+            _ => edited,
+        };
         let mut notes = Vec::new();
         match self.unwritten_profile_in(key) {
             Some(DEFAULT_PROFILE) => {
@@ -37,9 +46,52 @@ impl Config {
             Some(value) => document.set(key, value)?,
             None => document.remove(key)?,
         }
-        let mut loaded = Self::read(&document)?;
+        let mut loaded = read::read(
+            &document,
+            MoreRoutes::Kept(&Kept {
+                running: self,
+                edited,
+            }),
+        )?;
         loaded.warnings.extend(notes);
         Ok(loaded)
+    }
+
+    /// The route that `key` names; if it names none that exists, some to suggest in its place.
+    fn routes_touched(&self, key: &str) -> Range<usize> {
+        const SUGGESTED: usize = 1000;
+        let count = self.routes.len();
+        let key = key.replace('"', "");
+        let entry = match key.split_once('.').unwrap_or((&key, "")) {
+            ("routes", entry) if entry != "+" => entry,
+            _ => return count..count,
+        };
+        let prefix = entry.split_once('/').and_then(|(address, rest)| {
+            IpNet::new(address.parse().ok()?, rest.split('.').next()?.parse().ok()?).ok()
+        });
+        let named = self
+            .routes
+            .iter()
+            .position(|route| Some(route.prefix) == prefix);
+        named.map_or(0..count.min(SUGGESTED), |place| place..place + 1)
+    }
+
+    /// A copy that has `routes` in place of its own.
+    fn with_routes(&self, routes: &[Route]) -> Self {
+        Self {
+            dataplane: self.dataplane.clone(),
+            control: self.control.clone(),
+            profiles: self.profiles.clone(),
+            classes: self.classes.clone(),
+            ibcs: self.ibcs.clone(),
+            ports: self.ports.clone(),
+            lags: self.lags.clone(),
+            interfaces: self.interfaces.clone(),
+            routes: routes.to_vec(),
+            neighbors: self.neighbors.clone(),
+            acls: self.acls.clone(),
+            ..*self
+        }
     }
 
     /// The profile that `key` reaches into, if it is not a written one.

@@ -140,6 +140,18 @@ impl Config {
         profile
     }
 
+    /// The cells that the longest frame of `port` takes, tags included. A frame counts towards the
+    /// depth at which it is marked, so a floor must lie above this.
+    pub fn full_frame(&self, port: PortId) -> Bytes {
+        let length = u64::from(self.ports[port.index()].mtu) + LARGEST_HEADER;
+        Bytes(length.next_multiple_of(self.buffer.cell.0))
+    }
+
+    /// The lowest floor, in whole cells, at which a lone frame on `port` is not marked.
+    pub fn lowest_useful_floor(&self, port: PortId) -> Bytes {
+        self.full_frame(port) + self.buffer.cell
+    }
+
     /// The fastest that a queue can drain; `None` if nothing shapes it.
     pub fn drain_rate(&self, port: PortId, class: Class) -> Option<Rate> {
         let caps = [

@@ -9,7 +9,7 @@ macro_rules! tables {
 }
 
 tables! {
-    TOP "the top of the file": version seed dataplane control buffer profiles
+    TOP "the top of the file": version seed routes_file dataplane control buffer profiles
         classes trimming mirror pfc ibcs bridge ports lags interfaces routes neighbors acls;
     DATAPLANE "[dataplane]": cores hugepages idle eal_args catch_up;
     CONTROL "[control]": socket group metrics;
@@ -31,7 +31,7 @@ tables! {
     BUCKETS "[ibcs.csig.buckets]": bandwidth fraction delay drain;
     UDP "[[ibcs.udp]]": port offset width metric operator step uninitialized;
     BRIDGE "[bridge]": learning aging capacity;
-    PORT "[[ports]]": name device speed mtu macs ibcs locator profiles vlan trunk worker rx_queues
+    PORT "[[ports]]": name range device speed mtu macs ibcs locator profiles vlan trunk worker rx_queues
         last_hop_dscp pfc_delay pfc_headroom;
     LAG "[[lags]]": name members macs vlan trunk;
     INTERFACE "[[interfaces]]": port vlan mac addresses;

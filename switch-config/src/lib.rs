@@ -1,6 +1,6 @@
 //! cellswitch's configuration, parsed once into values that cannot be invalid.
 //!
-//! A file's bytes become a [`Document`], `read` turns its tables into the model, and `rules` checks
+//! A [`ConfigFile`] becomes a [`Document`], `read` turns its tables into the model, and `rules` checks
 //! what spans several tables.
 
 #![forbid(unsafe_code)]
@@ -9,6 +9,7 @@ mod change;
 mod derived;
 mod document;
 mod error;
+mod file;
 mod ids;
 mod keys;
 pub mod limits;
@@ -19,11 +20,13 @@ mod read;
 mod rules;
 mod subnets;
 mod units;
+mod warnings;
 mod write;
 
 pub use derived::Committed;
-pub use document::{Document, Fraction, FromNode, Node, Table, decode_text};
+pub use document::{Document, Fraction, FromNode, Node, Table, TextFile, decode_text};
 pub use error::{BadInput, Error, did_you_mean, printable};
+pub use file::ConfigFile;
 pub use ids::*;
 pub use model::*;
 pub use quantity::*;

@@ -3,8 +3,10 @@
 use crate::{Bytes, Nanos, Rate};
 use std::ops::RangeInclusive;
 
-/// The size of a configuration file.
+/// The size of a configuration file, apart from a long list of routes.
 pub const FILE: Bytes = Bytes(64 << 20);
+/// The size of a configuration file with its routes, and of a file of routes.
+pub const FILE_WITH_ROUTES: Bytes = Bytes(128 << 20);
 /// The bytes of a name, where `/` and `%` count as three.
 pub const NAME: usize = 200;
 pub const WORKERS: usize = 64;

@@ -200,13 +200,11 @@ fn congested(
 }
 
 fn recommendations(config: &Config, Question { rtt, min_rtt }: Question) -> Vec<Recommendation> {
-    let kinds = grouped(
-        config
-            .ports
-            .iter()
-            .map(|port| ((port.speed, port.mtu), port.name.clone())),
-    );
-    let recommend = |((own_speed, mtu), ports): ((Option<Rate>, u16), _)| {
+    let kinds = grouped(config.port_ids().zip(&config.ports).map(|(id, port)| {
+        let kind = (port.speed, port.mtu, config.lowest_useful_floor(id));
+        (kind, port.name.clone())
+    }));
+    let recommend = |((own_speed, mtu, lowest_floor), ports): ((Option<Rate>, u16, _), _)| {
         let speed = own_speed.unwrap_or(Rate::ASSUMED);
         let DynamicEcn { offset, floor } = DynamicEcn::recommended(speed, rtt, min_rtt, mtu);
         Recommendation {
@@ -217,7 +215,7 @@ fn recommendations(config: &Config, Question { rtt, min_rtt }: Question) -> Vec<
             rtt_ns: rtt,
             min_rtt_ns: min_rtt,
             offset_bytes: offset,
-            floor_bytes: floor,
+            floor_bytes: floor.max(lowest_floor),
         }
     };
     kinds.into_iter().map(recommend).collect()

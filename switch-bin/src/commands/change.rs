@@ -1,12 +1,12 @@
 //! The commands that change a running switch: `clear`, `port`, `reload`, `set` and `unset`. They
 //! return once every worker has taken the change, and print nothing but warnings.
 
-use crate::control::request::{File, PortAction, Request};
+use crate::control::request::{File, PortAction, Request, RoutesFile};
 use crate::control::{Changed, ask};
 use crate::failure::BadInput;
-use crate::files::{read_bounded, warn};
+use crate::files::{read_config, warn};
 use std::path::{Path, PathBuf};
-use switch_config::{decode_text, limits};
+use switch_config::{ConfigFile, Error, TextFile, decode_text};
 
 #[derive(clap::Args)]
 pub struct PortArgs {
@@ -87,9 +87,18 @@ impl UnsetArgs {
 
 fn read(path: &Path) -> Result<File, BadInput> {
     let name = path.to_string_lossy().into_owned();
-    let text = decode_text(&name, &read_bounded(path, limits::FILE)?);
-    let text = text.map_err(|error| BadInput(error.to_string()))?;
-    Ok(File { name, text })
+    let text = decode_text(&name, &read_config(path)?);
+    let bad_input = |error: Error| BadInput(error.to_string());
+    let text = text.map_err(bad_input)?;
+    let file = ConfigFile::decode(&name, text.as_bytes()).map_err(bad_input)?;
+    let file = file.stored_at(path);
+    // A file that is not valid TOML is left for the switch to refuse, so that its log says so.
+    let routes = match file.document() {
+        Ok(_) => file.routes_file().map_err(bad_input)?,
+        Err(_) => None,
+    };
+    let routes = routes.map(|TextFile { name, text }| RoutesFile { name, text });
+    Ok(File { name, text, routes })
 }
 
 fn change(socket: &Path, request: &Request) -> anyhow::Result<()> {

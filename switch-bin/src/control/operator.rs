@@ -1,7 +1,7 @@
 //! Makes the changes that clients and signals ask of the running switch.
 
 use super::reply::Changed;
-use super::request::{File, PortAction};
+use super::request::{File, PortAction, RoutesFile};
 use crate::failure::BadInput;
 use crate::files::{load_config, shown};
 use crate::render::plain;
@@ -9,7 +9,9 @@ use anyhow::ensure;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
-use switch_config::{Config, Error, Loaded, Nanos, PortId, did_you_mean, printable};
+use switch_config::{
+    Config, ConfigFile, Error, Loaded, Nanos, PortId, TextFile, did_you_mean, printable,
+};
 use switch_dataplane::Dataplane;
 
 pub struct Operator {
@@ -75,9 +77,9 @@ impl Operator {
     /// Applies `file`, or else the switch's own file as it now is.
     pub fn reload(&self, file: Option<File>) -> anyhow::Result<Changed> {
         match file {
-            Some(File { name, text }) => {
-                let loaded = Config::decode(&name, text.as_bytes()).map_err(bad_input);
-                self.change(&format!("reload {}", printable(&name)), loaded)
+            Some(file) => {
+                let what = format!("reload {}", printable(&file.name));
+                self.change(&what, read_sent(file).map_err(bad_input))
             }
             None => self.change(
                 &format!("reload {}", shown(&self.file)),
@@ -130,6 +132,15 @@ impl Operator {
             Err(error) => tracing::warn!("{what}: refused: {error:#}"),
         }
         outcome
+    }
+}
+
+/// Takes the file, so that its text is freed before any table is built.
+fn read_sent(File { name, text, routes }: File) -> Result<Loaded, Error> {
+    let file = ConfigFile::decode(&name, text.as_bytes())?;
+    match routes.map(|RoutesFile { name, text }| TextFile { name, text }) {
+        Some(routes) => file.with_routes(&routes).load(),
+        None => file.load(),
     }
 }
 

@@ -87,6 +87,16 @@ pub struct File {
     /// What messages call it.
     pub name: String,
     pub text: String,
+    /// The file that its `routes_file` names.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub routes: Option<RoutesFile>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RoutesFile {
+    pub name: String,
+    pub text: String,
 }
 
 /// A request as it is on the wire.
@@ -161,7 +171,11 @@ pub fn check_length(start: &[u8]) -> Result<(), String> {
 }
 
 fn too_long(limit: usize) -> String {
-    format!("the request is longer than {limit} bytes")
+    let fix = match limit {
+        MAX_RELOAD_LINE => "; save this as the switch's own file, and `reload` with no name",
+        _ => "",
+    };
+    format!("the request is longer than {limit} bytes{fix}")
 }
 
 fn from_json<'a, T: Deserialize<'a>>(line: &'a [u8]) -> Result<T, String> {
@@ -212,7 +226,11 @@ mod tests {
         assert!(refusal(&set).contains("longer than 65536"));
 
         let name = "big.toml".into();
-        let file = Some(File { name, text });
+        let file = Some(File {
+            name,
+            text,
+            routes: None,
+        });
         let reload = Request::Reload { file };
         let line = reload.to_line().unwrap();
         assert_eq!(Request::parse(line.trim_ascii_end()), Ok(reload));

@@ -1,8 +1,10 @@
 //! Changes to a document by dotted key, such as `ports.h1.speed`.
 
 use super::node::entry_name;
+use super::origin::BORROWED;
 use super::{Document, NOWHERE, Node, Value};
 use crate::{Error, did_you_mean};
+use std::ops::Range;
 use toml::Spanned;
 use toml::de::{DeArray, DeTable, DeValue};
 
@@ -16,7 +18,7 @@ impl<'t> Document<'t> {
     pub fn set(&mut self, key: &str, value: &'t str) -> Result<(), Error> {
         let value = value.trim();
         let parsed = match DeValue::parse(value) {
-            Ok(parsed) if !parsed.get_ref().is_datetime() => without_lines(parsed),
+            Ok(parsed) if !parsed.get_ref().is_datetime() => relocated(parsed, |_| NOWHERE),
             Err(error) if value.starts_with(['[', '{']) => {
                 let cause = error.message();
                 let message = format!("not valid TOML ({cause}); put text and units in quotes");
@@ -27,9 +29,18 @@ impl<'t> Document<'t> {
         self.edit(key, Some(parsed))
     }
 
-    /// Sets `key` to a copy of another value of the same file; errors will name that value's line.
+    /// Sets `key` to a copy of another value, of this file or of one other; errors will name that
+    /// value's line.
     pub fn assign(&mut self, key: &str, value: Node<'t>) -> Result<(), Error> {
-        let edited = self.edit(key, Some(value.value.clone()));
+        let mut copy = value.value.clone();
+        if !self.origin.is_same_text(value.document.origin) {
+            self.lender = Some(value.document.origin);
+            copy = relocated(copy, |span| match span == NOWHERE {
+                true => span,
+                false => (span.start | BORROWED)..(span.end | BORROWED),
+            });
+        }
+        let edited = self.edit(key, Some(copy));
         edited.map_err(|error| value.error(error.message))
     }
 
@@ -57,17 +68,25 @@ fn unplaced<T>(value: T) -> Spanned<T> {
     Spanned::new(NOWHERE, value)
 }
 
-fn without_lines(value: Value<'_>) -> Value<'_> {
-    unplaced(match value.into_inner() {
-        DeValue::Array(items) => DeValue::Array(items.into_iter().map(without_lines).collect()),
+/// `value`, with each span in it changed.
+fn relocated(value: Value<'_>, change: fn(Range<usize>) -> Range<usize>) -> Value<'_> {
+    let span = change(value.span());
+    let inner = match value.into_inner() {
+        DeValue::Array(items) => DeValue::Array(
+            items
+                .into_iter()
+                .map(|item| relocated(item, change))
+                .collect(),
+        ),
         DeValue::Table(table) => DeValue::Table(
             table
                 .into_iter()
-                .map(|(key, item)| (key, without_lines(item)))
+                .map(|(key, item)| (key, relocated(item, change)))
                 .collect(),
         ),
         scalar => scalar,
-    })
+    };
+    Spanned::new(span, inner)
 }
 
 /// Every class exists, so `classes.3.weight` may be set though no entry for class 3 is written.
@@ -165,23 +184,40 @@ fn edit_list<'t>(
     let name = |(place, entry)| entry_name(entry, place);
     let names: Vec<_> = list.iter().enumerate().map(name).collect();
     let (step, rest) = first_step(key, &names);
-    match (names.iter().position(|name| name == step), rest, value) {
-        (Some(place), Some(rest), value) => {
+    if let Some(range_end) = rest.and_then(|rest| rest.strip_prefix('.')) {
+        let (last, rest) = first_step(range_end, &names);
+        let rest = rest.ok_or("a range of entries needs a key after it, such as `.speed`")?;
+        let [from, to] = [step, last].map(|step| place_of(step, &names));
+        let (from, to) = (from?, to?);
+        if from > to {
+            return Err(format!(
+                "`{last}` comes before `{step}`; write {last}..{step}"
+            ));
+        }
+        let mut entries = list.as_mut()[from..=to].iter_mut();
+        return entries.try_for_each(|entry| edit(entry, rest, value.clone(), steps_left));
+    }
+    match (place_of(step, &names), rest, value) {
+        (Ok(place), Some(rest), value) => {
             return edit(&mut list.as_mut()[place], rest, value, steps_left);
         }
-        (Some(place), None, Some(value)) => list.as_mut()[place] = value,
-        (Some(place), None, None) => {
+        (Ok(place), None, Some(value)) => list.as_mut()[place] = value,
+        (Ok(place), None, None) => {
             let mut items: Vec<_> = std::mem::replace(list, DeArray::new())
                 .into_iter()
                 .collect();
             items.remove(place);
             *list = items.into_iter().collect();
         }
-        (None, None, Some(value)) if step == APPEND => list.push(value),
-        (None, ..) => {
-            let cure = did_you_mean(step, names.iter().map(String::as_str));
-            return Err(format!("there is no entry `{step}`; {cure}"));
-        }
+        (Err(_), None, Some(value)) if step == APPEND => list.push(value),
+        (Err(message), ..) => return Err(message),
     }
     Ok(())
+}
+
+fn place_of(step: &str, names: &[String]) -> Result<usize, String> {
+    names.iter().position(|name| name == step).ok_or_else(|| {
+        let cure = did_you_mean(step, names.iter().map(String::as_str));
+        format!("there is no entry `{step}`; {cure}")
+    })
 }

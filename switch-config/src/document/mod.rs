@@ -1,17 +1,22 @@
 //! A TOML file whose values know their key and line, so that every error can name both.
 
+mod batches;
 mod edit;
 mod encoding;
 mod node;
+mod origin;
+mod ranges;
 mod table;
 mod values;
 
-pub use encoding::decode_text;
+pub use batches::Batched;
+pub use encoding::{TextFile, decode_text, decoded};
 pub use node::Node;
 pub use table::Table;
 pub use values::{Fraction, FromNode};
 
 use crate::Error;
+use origin::{Origin, line_at};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
@@ -23,28 +28,38 @@ const NOWHERE: std::ops::Range<usize> = 0..0;
 /// A parsed TOML file, or a part of one.
 #[derive(Clone, Debug)]
 pub struct Document<'t> {
-    file: Option<&'t str>,
-    /// The file's text, when its lines mean something to the user.
-    text: Option<&'t str>,
+    origin: Origin<'t>,
+    /// The file of the values that [`Document::assign`] has brought in from elsewhere.
+    lender: Option<Origin<'t>>,
+    /// In a batch of a long list: how many entries come before it.
+    entries_before: usize,
     root: Value<'t>,
 }
 
 impl<'t> Document<'t> {
     pub fn parse(file: Option<&'t str>, text: &'t str) -> Result<Self, Error> {
-        let text = text.trim_start_matches('\u{feff}');
-        let table = DeTable::parse(text).map_err(|error| syntax_error(file, text, &error))?;
-        let root = Spanned::new(NOWHERE, DeValue::Table(table.into_inner()));
-        Ok(Self {
+        Self::parse_part(Origin {
             file,
-            text: Some(text),
-            root,
+            text: Some(text.trim_start_matches('\u{feff}')),
+            gaps: &[],
+        })
+    }
+
+    fn parse_part(origin: Origin<'t>) -> Result<Self, Error> {
+        let table = DeTable::parse(origin.text.unwrap_or_default());
+        let table = table.map_err(|error| syntax_error(origin, &error))?;
+        Ok(Self {
+            origin,
+            lender: None,
+            entries_before: 0,
+            root: Spanned::new(NOWHERE, DeValue::Table(table.into_inner())),
         })
     }
 
     /// Parses text that the user never saw, so that errors name no line.
     pub(crate) fn generated(text: &'t str) -> Result<Self, Error> {
         Ok(Self {
-            text: None,
+            origin: Origin::default(),
             ..Self::parse(None, text)?
         })
     }
@@ -57,18 +72,11 @@ impl<'t> Document<'t> {
     }
 }
 
-fn line_at(text: &str, offset: usize) -> usize {
-    1 + text
-        .bytes()
-        .take(offset)
-        .filter(|byte| *byte == b'\n')
-        .count()
-}
-
-fn syntax_error(file: Option<&str>, text: &str, error: &toml::de::Error) -> Error {
-    let line = error.span().map(|span| line_at(text, span.start));
-    let source = line
-        .and_then(|line| text.lines().nth(line - 1))
+fn syntax_error(origin: Origin<'_>, error: &toml::de::Error) -> Error {
+    let text = origin.text.unwrap_or_default();
+    let offset = error.span().map(|span| span.start);
+    let source = offset
+        .and_then(|offset| text.lines().nth(line_at(text, offset) - 1))
         .unwrap_or_default()
         .trim();
     let assignment = source
@@ -94,8 +102,8 @@ fn syntax_error(file: Option<&str>, text: &str, error: &toml::de::Error) -> Erro
         _ => format!("correct `{source}`"),
     };
     Error {
-        file: file.map(String::from),
-        line,
+        file: origin.file.map(String::from),
+        line: offset.and_then(|offset| origin.line(offset)),
         key: assignment.map(|(key, _)| key.into()),
         message: format!("not valid TOML ({}); {cure}", error.message()),
     }

@@ -1,6 +1,7 @@
 //! One value of a document.
 
-use super::{Document, FromNode, NOWHERE, Table, Value, line_at};
+use super::origin::BORROWED;
+use super::{Document, FromNode, NOWHERE, Table, Value};
 use crate::{Error, did_you_mean};
 use std::borrow::Cow;
 use std::fmt::Display;
@@ -16,12 +17,16 @@ pub struct Node<'a> {
 
 impl<'a> Node<'a> {
     pub fn error(self, message: impl Into<String>) -> Error {
-        let span = self.value.span();
-        let text = self.document.text.filter(|_| span != NOWHERE);
-        let key = path_to(&self.document.root, self.value).filter(|path| !path.is_empty());
+        let (document, span) = (self.document, self.value.span());
+        let (origin, offset) = match document.lender.zip(span.start.checked_sub(BORROWED)) {
+            Some(borrowed) => borrowed,
+            None => (document.origin, span.start),
+        };
+        let key = path_to(&document.root, self.value, document.entries_before);
+        let key = key.filter(|path| !path.is_empty());
         Error {
-            file: self.document.file.map(String::from),
-            line: text.map(|text| line_at(text, span.start)),
+            file: origin.file.map(String::from),
+            line: origin.line(offset).filter(|_| span != NOWHERE),
             key: key.map(|path| path.join(".")),
             message: message.into(),
         }
@@ -128,10 +133,15 @@ impl<'a> Node<'a> {
     /// A copy of this value as a document of its own, whose errors still name the file's lines.
     pub fn detach(self) -> Document<'a> {
         Document {
-            file: self.document.file,
-            text: self.document.text,
             root: self.value.clone(),
+            ..*self.document
         }
+    }
+
+    /// What tells this value from every other of its file, for as long as its document lasts.
+    pub(crate) fn identity(self) -> (usize, usize) {
+        let address = std::ptr::from_ref(self.value).addr();
+        (self.document.entries_before, address)
     }
 
     fn to(self, value: &'a Value<'a>) -> Self {
@@ -161,18 +171,20 @@ pub(super) fn entry_name(entry: &Value<'_>, place: usize) -> String {
         .unwrap_or_else(|| format!("#{}", place + 1))
 }
 
-fn path_to(from: &Value<'_>, target: &Value<'_>) -> Option<Vec<String>> {
+fn path_to(from: &Value<'_>, target: &Value<'_>, entries_before: usize) -> Option<Vec<String>> {
     if std::ptr::addr_eq(from, target) {
         return Some(Vec::new());
     }
     let (step, mut path) = match from.get_ref() {
         DeValue::Table(table) => table.iter().find_map(|(key, value)| {
-            path_to(value, target).map(|path| (Some(key.to_string()), path))
+            path_to(value, target, entries_before).map(|path| (Some(key.to_string()), path))
         }),
         DeValue::Array(items) => items.iter().enumerate().find_map(|(place, item)| {
-            let path = path_to(item, target)?;
+            let path = path_to(item, target, 0)?;
             Some((
-                item.get_ref().is_table().then(|| entry_name(item, place)),
+                item.get_ref()
+                    .is_table()
+                    .then(|| entry_name(item, entries_before + place)),
                 path,
             ))
         }),

@@ -62,11 +62,32 @@ impl FromNode<'_> for bool {
 
 impl FromNode<'_> for f64 {
     fn from_node(node: Node<'_>) -> Result<Self, Error> {
+        if let Some(quotient) = quotient(node) {
+            return quotient;
+        }
         let number = node.scalar().and_then(|text| text.parse::<f64>().ok());
         number
             .filter(|number| number.is_finite())
             .ok_or_else(|| node.expected("a finite number"))
     }
+}
+
+/// The value of a fraction such as "1/8", if `node` is written as one.
+fn quotient(node: Node<'_>) -> Option<Result<f64, Error>> {
+    let text = node.scalar()?;
+    let (above, below) = text.split_once('/')?;
+    let number = |part: &str| {
+        let number = part.trim().parse::<f64>().ok();
+        number.filter(|number| number.is_finite() && number.is_sign_positive())
+    };
+    let quotient = number(above)
+        .zip(number(below))
+        .map(|(above, below)| above / below);
+    Some(quotient.filter(|quotient| quotient.is_finite()).ok_or_else(|| {
+        node.error(format!(
+            "\"{text}\" is not a usable fraction; write one positive number over another, such as \"1/8\""
+        ))
+    }))
 }
 
 impl FromNode<'_> for String {
@@ -117,7 +138,7 @@ impl FromNode<'_> for RangeInclusive<u16> {
     }
 }
 
-/// A share from 0 to 1, written as `0.25` or `"25%"` and kept to nine decimals.
+/// A share from 0 to 1, written as `0.25`, `"25%"` or `"1/4"` and kept to nine decimals.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub struct Fraction(pub f64);
 
@@ -128,6 +149,9 @@ impl Fraction {
 impl FromNode<'_> for Fraction {
     fn from_node(node: Node<'_>) -> Result<Self, Error> {
         let text = node.scalar().unwrap_or_default();
+        let text = quotient(node)
+            .transpose()?
+            .map_or(text, |share| format!("{share:.18}").into());
         let parts = Written::split(&text, "")
             .ok()
             .and_then(|written| match written.unit {
@@ -151,7 +175,9 @@ impl fmt::Display for Fraction {
 
 impl FromNode<'_> for Threshold {
     fn from_node(node: Node<'_>) -> Result<Self, Error> {
-        if node.scalar().is_some_and(|text| text.contains('%')) {
+        if node.scalar().is_some_and(|text| text.contains('%'))
+            || matches!(quotient(node), Some(Ok(_)))
+        {
             return node.read().map(|Fraction(share)| Self::OfLimit(share));
         }
         if node.value.get_ref().is_float() {

@@ -1,6 +1,6 @@
 //! `[[acls]]`.
 
-use super::{lags, name, routing};
+use super::{Warnings, lags, name, ports, routes};
 use crate::{AclAction, AclRule, Config, Error, Link, Node, PortId, Table, keys, limits};
 use ipnet::IpNet;
 use std::collections::{BTreeSet, HashSet};
@@ -18,7 +18,11 @@ const PROTOCOLS: [(&str, u8); 8] = [
 /// TCP, UDP and SCTP.
 const PROTOCOLS_WITH_PORTS: [u8; 3] = [6, 17, 132];
 
-pub fn read(top: Table<'_>, config: &Config) -> Result<Vec<AclRule>, Error> {
+pub fn read(
+    top: Table<'_>,
+    config: &Config,
+    warnings: &mut Warnings,
+) -> Result<Vec<AclRule>, Error> {
     let mut names = HashSet::new();
     let mut rules = Vec::new();
     for (number, entry) in (1..).zip(top.at_most("acls", limits::ACLS)?) {
@@ -30,6 +34,7 @@ pub fn read(top: Table<'_>, config: &Config) -> Result<Vec<AclRule>, Error> {
                 format!("two rules are named `{}`; rename one", rule.name),
             ));
         }
+        doubt_icmp_version(&rule, table, warnings);
         rules.push(rule);
     }
     Ok(rules)
@@ -44,8 +49,8 @@ fn rule(table: Table<'_>, number: usize, config: &Config) -> Result<AclRule, Err
             .transpose()?
             .unwrap_or_else(|| format!("acl{number}")),
         ports: BTreeSet::from_iter(ingress.concat()).into_iter().collect(),
-        src: matches(table, "src", routing::prefix)?,
-        dst: matches(table, "dst", routing::prefix)?,
+        src: matches(table, "src", routes::prefix)?,
+        dst: matches(table, "dst", routes::prefix)?,
         protocol: table.node("protocol").map(protocol).transpose()?,
         src_ports: matches(table, "src_ports", Node::read)?,
         dst_ports: matches(table, "dst_ports", Node::read)?,
@@ -72,6 +77,27 @@ fn rule(table: Table<'_>, number: usize, config: &Config) -> Result<AclRule, Err
     Ok(rule)
 }
 
+/// ICMP and ICMPv6 are two protocols, and each is of one IP version.
+fn doubt_icmp_version(rule: &AclRule, table: Table<'_>, warnings: &mut Warnings) {
+    let (is_v4, written, other_version, other) = match rule.protocol {
+        Some(1) => (true, "icmp", "IPv6", "icmpv6"),
+        Some(58) => (false, "icmpv6", "IPv4", "icmp"),
+        _ => return,
+    };
+    let stray = rule
+        .src
+        .iter()
+        .chain(&rule.dst)
+        .find(|net| net.addr().is_ipv4() != is_v4);
+    if let Some((net, node)) = stray.zip(table.node("protocol")) {
+        let message = format!(
+            "`{written}` does not match the ICMP of {other_version}, and {net} is an {other_version} \
+             prefix; give it a rule with protocol = \"{other}\""
+        );
+        warnings.add(node, message);
+    }
+}
+
 /// What `key` matches. An empty list is refused, since it could mean everything or nothing.
 fn matches<'a, T>(
     table: Table<'a>,
@@ -89,6 +115,9 @@ fn matches<'a, T>(
 }
 
 fn members(node: Node<'_>, config: &Config) -> Result<Vec<PortId>, Error> {
+    if let Some(range) = ports::port_range(node, config) {
+        return range;
+    }
     Ok(match lags::link_named(node, config)? {
         Link::Port(port) => vec![port],
         Link::Lag(place) => config.lags[usize::from(place)].members.clone(),

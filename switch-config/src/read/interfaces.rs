@@ -2,6 +2,7 @@
 
 use super::{Warnings, identity, lags, ports};
 use crate::subnets::{Subnets, is_link_local};
+use crate::warnings::Place;
 use crate::{
     Attachment, Config, Error, Interface, Link, NextHop, Node, Table, VlanId, Vlans, did_you_mean,
     keys, limits,
@@ -107,7 +108,7 @@ fn routed_vlan(node: Node<'_>, config: &Config, warnings: &mut Warnings) -> Resu
     Ok(vlan)
 }
 
-fn check_unicast(address: IpAddr, at: Node<'_>) -> Result<(), Error> {
+fn check_unicast(address: IpAddr, at: impl Place) -> Result<(), Error> {
     let is_broadcast = matches!(address, IpAddr::V4(address) if address.is_broadcast());
     if is_broadcast || address.is_multicast() || address.is_unspecified() || address.is_loopback() {
         return Err(at.error(format!(
@@ -151,7 +152,7 @@ impl Connected {
         Ok(net)
     }
 
-    fn named(&self, name: &str, at: Node<'_>) -> Result<u16, Error> {
+    pub fn named(&self, name: &str, at: impl Place) -> Result<u16, Error> {
         self.names.get(name).copied().ok_or_else(|| {
             let cure = did_you_mean(name, self.names.keys().map(String::as_str));
             at.error(format!("there is no interface `{name}`; {cure}"))
@@ -169,10 +170,20 @@ impl Connected {
         let address = address.trim().parse();
         let address =
             address.map_err(|_| node.expected("an IP address, such as \"198.18.0.2\""))?;
-        check_unicast(address, node)?;
+        self.resolve(address, named, node)
+    }
+
+    /// `address` on the interface that is `named`, or else on the one whose subnet holds it.
+    pub fn resolve(
+        &self,
+        address: IpAddr,
+        named: Option<u16>,
+        at: impl Place,
+    ) -> Result<NextHop, Error> {
+        check_unicast(address, at)?;
         let found = self.subnets.leading_to(address);
         let interface = named.or(found).ok_or_else(|| {
-            node.error(if is_link_local(address) {
+            at.error(if is_link_local(address) {
                 format!("{address} is link-local; add `interface`, or write \"{address}%INTERFACE\"")
             } else {
                 format!("{address} is in no interface's subnet; correct it, or add the subnet to [[interfaces]]")
@@ -180,7 +191,7 @@ impl Connected {
         })?;
         let is_own = |interface| self.own.contains(&NextHop { address, interface });
         if is_own(interface) || found.is_some_and(is_own) {
-            return Err(node.error(format!(
+            return Err(at.error(format!(
                 "{address} is this switch's own address; write a neighbour's"
             )));
         }

@@ -40,12 +40,14 @@ pub fn read(top: Table<'_>, config: &mut Config) -> Result<(), Error> {
 fn members(table: Table<'_>, config: &Config) -> Result<Vec<PortId>, Error> {
     let mut members = Vec::new();
     for node in table.need("members", "[\"up1\", \"up2\"]")?.items() {
-        let port = ports::port_named(node, config)?;
-        if members.contains(&port) || holding(port, config).is_some() {
-            let name = &config.ports[port.index()].name;
-            return Err(node.error(format!("port `{name}` is already in a LAG; list it once")));
+        let one = || ports::port_named(node, config).map(|port| vec![port]);
+        for port in ports::port_range(node, config).unwrap_or_else(one)? {
+            if members.contains(&port) || holding(port, config).is_some() {
+                let name = &config.ports[port.index()].name;
+                return Err(node.error(format!("port `{name}` is already in a LAG; list it once")));
+            }
+            members.push(port);
         }
-        members.push(port);
     }
     if members.is_empty() {
         return Err(table.error("members", "a LAG needs a member; name at least one port"));

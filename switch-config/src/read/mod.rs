@@ -8,14 +8,20 @@ mod lags;
 mod platform;
 mod ports;
 mod profiles;
+mod routes;
+mod routes_file;
 mod routing;
 mod signalling;
 mod traffic;
 
+pub(crate) use routes::{Kept, MoreRoutes};
+pub(crate) use routes_file::RoutesFile;
 pub(crate) use signalling::DEFAULT_BUCKETS;
 
 use crate::derived::file_stem;
-use crate::{Config, Document, Error, Nanos, Node, Table, decode_text, keys, limits, rules};
+use crate::warnings::Warnings;
+use crate::{Config, Document, Error, Nanos, Node, Table, keys, limits, rules};
+use std::borrow::Cow;
 
 /// The version of the file format.
 pub(crate) const VERSION: u64 = 1;
@@ -40,73 +46,57 @@ impl Loaded {
     }
 }
 
-/// The warnings about one document, up to as many as anyone reads.
-#[derive(Default)]
-pub(crate) struct Warnings(Vec<String>);
-
-impl Warnings {
-    pub fn add(&mut self, at: Node<'_>, message: impl Into<String>) {
-        const MOST: usize = 50;
-        match self.0.len() {
-            ..MOST => self.0.push(at.error(message).to_string()),
-            MOST => self.0.push("further warnings are left out".into()),
-            _ => {}
-        }
+impl Config {
+    /// Reads a document, which may be an edited part of a larger file: see [`Node::detach`].
+    pub fn read(document: &Document<'_>) -> Result<Loaded, Error> {
+        read(document, MoreRoutes::None)
     }
 }
 
-impl Config {
-    pub fn parse(text: &str) -> Result<Loaded, Error> {
-        Self::read(&Document::parse(None, text)?)
+pub fn read(document: &Document<'_>, more: MoreRoutes<'_>) -> Result<Loaded, Error> {
+    check_version(document.root())?;
+    let mut document = Cow::Borrowed(document);
+    if document.has_port_ranges() {
+        document.to_mut().expand_port_ranges()?;
     }
-
-    /// Reads a file's raw bytes; errors and warnings will name `file`.
-    pub fn decode(file: &str, bytes: &[u8]) -> Result<Loaded, Error> {
-        Self::read(&Document::parse(Some(file), &decode_text(file, bytes)?)?)
-    }
-
-    /// Reads a document, which may be an edited part of a larger file: see [`Node::detach`].
-    pub fn read(document: &Document<'_>) -> Result<Loaded, Error> {
-        let root = document.root();
-        check_version(root)?;
-        let top = root.table(keys::TOP)?;
-        let mut warnings = Warnings::default();
-        let mut config = Self {
-            seed: 0,
-            dataplane: platform::dataplane(top)?,
-            control: platform::control(top)?,
-            buffer: traffic::buffer(top)?,
-            profiles: profiles::read(top)?,
-            classes: Default::default(),
-            trimming: None,
-            mirror: None,
-            pfc: traffic::pfc(top)?,
-            ibcs: signalling::read(top, &mut warnings)?,
-            bridge: platform::bridge(top)?,
-            ports: Vec::new(),
-            lags: Vec::new(),
-            interfaces: Vec::new(),
-            routes: Vec::new(),
-            neighbors: Vec::new(),
-            acls: Vec::new(),
-        };
-        // Each of these refers to what was read before it.
-        config.classes = classes::read(top, &config)?;
-        config.ports = ports::read(top, &config)?;
-        config.trimming = traffic::trimming(top, &config)?;
-        config.mirror = traffic::mirror(top, &config)?;
-        lags::read(top, &mut config)?;
-        routing::read(top, &mut config, &mut warnings)?;
-        config.acls = acls::read(top, &config)?;
-        let seed = top.within("seed", 0..=i64::MAX as u64)?;
-        config.seed = seed.unwrap_or_else(|| identity::seed(&config));
-        rules::check(&config, root, &mut warnings)?;
-        Ok(Loaded {
-            config,
-            warnings: warnings.0,
-            seed_is_written: seed.is_some(),
-        })
-    }
+    let root = document.root();
+    let top = root.table(keys::TOP)?;
+    let mut warnings = Warnings::default();
+    let mut config = Config {
+        seed: 0,
+        dataplane: platform::dataplane(top)?,
+        control: platform::control(top)?,
+        buffer: traffic::buffer(top)?,
+        profiles: profiles::read(top)?,
+        classes: Default::default(),
+        trimming: None,
+        mirror: None,
+        pfc: traffic::pfc(top)?,
+        ibcs: signalling::read(top, &mut warnings)?,
+        bridge: platform::bridge(top)?,
+        ports: Vec::new(),
+        lags: Vec::new(),
+        interfaces: Vec::new(),
+        routes: Vec::new(),
+        neighbors: Vec::new(),
+        acls: Vec::new(),
+    };
+    // Each of these refers to what was read before it.
+    config.classes = classes::read(top, &config)?;
+    config.ports = ports::read(top, &config)?;
+    config.trimming = traffic::trimming(top, &config)?;
+    config.mirror = traffic::mirror(top, &config)?;
+    lags::read(top, &mut config)?;
+    routing::read(top, more, &mut config, &mut warnings)?;
+    config.acls = acls::read(top, &config, &mut warnings)?;
+    let seed = top.within("seed", 0..=i64::MAX as u64)?;
+    config.seed = seed.unwrap_or_else(|| identity::seed(&config));
+    rules::check(&config, root, &mut warnings)?;
+    Ok(Loaded {
+        config,
+        warnings: warnings.into_texts(),
+        seed_is_written: seed.is_some(),
+    })
 }
 
 /// Comes first, since a newer file's unknown keys are no misspellings.

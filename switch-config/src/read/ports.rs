@@ -152,9 +152,29 @@ pub fn vlans(table: Table<'_>) -> Result<Vlans, Error> {
 }
 
 pub fn port_named(node: Node<'_>, config: &Config) -> Result<PortId, Error> {
-    let name: String = node.read()?;
-    config.port_named(&name).ok_or_else(|| {
-        let cure = did_you_mean(&name, config.ports.iter().map(|port| port.name.as_str()));
+    find(&node.read::<String>()?, node, config)
+}
+
+fn find(name: &str, node: Node<'_>, config: &Config) -> Result<PortId, Error> {
+    config.port_named(name).ok_or_else(|| {
+        let cure = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
         node.error(format!("there is no port `{name}`; {cure}"))
     })
+}
+
+/// The ports of a range such as `eth1..eth4`, in the order of the file and with both ends. `None`
+/// if `node` is no range, or is the name of a port or a LAG.
+pub fn port_range(node: Node<'_>, config: &Config) -> Option<Result<Vec<PortId>, Error>> {
+    let text = node.scalar()?;
+    let is_name =
+        config.port_named(&text).is_some() || config.lags.iter().any(|lag| lag.name == text);
+    let (first, last) = text.split_once("..").filter(|_| !is_name)?;
+    let (first, last) = (first.trim(), last.trim());
+    let ends = find(first, node, config).and_then(|from| Ok((from, find(last, node, config)?)));
+    Some(ends.and_then(|(from, to)| match from <= to {
+        true => Ok((from.0..=to.0).map(PortId).collect()),
+        false => Err(node.error(format!(
+            "`{last}` comes before `{first}`; write \"{last}..{first}\""
+        ))),
+    }))
 }

@@ -157,8 +157,7 @@ fn half_life(table: Table<'_>) -> Result<Option<f64>, Error> {
         .need("interval", "\"1us\"")?
         .within(Nanos(1)..=limits::TIME)?;
     if weight <= 0.0 || weight > 1.0 {
-        let message =
-            "a weight is above 0 and at most 1; for an exponent n write 2^-n as a decimal";
+        let message = "a weight is above 0 and at most 1; for an exponent of 9 write \"1/512\"";
         return Err(table.error("weight", message));
     }
     let time = interval as f64 * -LN_2 / (-weight).ln_1p();

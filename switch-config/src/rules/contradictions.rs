@@ -13,7 +13,7 @@ pub fn refuse(subject: Subject<'_>) -> Result<(), Error> {
 
 fn floors_hold_a_packet(subject: Subject<'_>) -> Result<(), Error> {
     let config = subject.config;
-    for (id, class) in config.queues() {
+    for (id, class) in subject.queues_by_falling_mtu() {
         let port = &config.ports[id.index()];
         if let Some(ecn) = config.profile(id, class).dynamic_ecn
             && ecn.floor < Bytes(port.mtu.into())
@@ -21,7 +21,7 @@ fn floors_hold_a_packet(subject: Subject<'_>) -> Result<(), Error> {
             let at = subject.profile_key(config.profile_name(id, class), &["dynamic_ecn", "floor"]);
             return Err(at.error(format!(
                 "{} is below the MTU of port `{}`, so a lone packet would be marked; raise it to at least {}B",
-                ecn.floor, port.name, port.mtu
+                ecn.floor, port.name, config.lowest_useful_floor(id).0
             )));
         }
     }

@@ -1,11 +1,13 @@
-//! The rules that span several tables.
+//! The rules that span several tables: `contradictions` are errors, and the others warn.
 
-mod advice;
 mod contradictions;
-mod inert;
+mod features;
+mod ports;
+mod profiles;
 
-use crate::read::Warnings;
-use crate::{Config, Error, Node};
+use crate::warnings::Warnings;
+use crate::{Class, Config, Error, Node, PortId};
+use std::cmp::Reverse;
 
 /// A configuration beside the document that it was read from.
 #[derive(Clone, Copy)]
@@ -17,12 +19,20 @@ struct Subject<'a> {
 pub fn check(config: &Config, root: Node<'_>, warnings: &mut Warnings) -> Result<(), Error> {
     let subject = Subject { config, root };
     contradictions::refuse(subject)?;
-    advice::give(subject, warnings);
-    inert::point_out(subject, warnings);
+    profiles::warn(subject, warnings);
+    ports::warn(subject, warnings);
+    features::warn(subject, warnings);
     Ok(())
 }
 
 impl<'a> Subject<'a> {
+    /// Every queue, so that advice on the first of a profile is enough for all the others.
+    fn queues_by_falling_mtu(self) -> Vec<(PortId, Class)> {
+        let mut queues: Vec<_> = self.config.queues().collect();
+        queues.sort_by_key(|(port, _)| Reverse(self.config.ports[port.index()].mtu));
+        queues
+    }
+
     /// Where a profile's setting is written.
     fn profile_key(self, profile: &str, keys: &[&str]) -> Node<'a> {
         self.root.near(&["profiles", profile]).near(keys)

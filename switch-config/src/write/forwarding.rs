@@ -88,14 +88,9 @@ fn routing(config: &Config, sheet: &mut Sheet) {
             .text_list("addresses", &interface.addresses);
     }
     let connected = Subnets::of(&config.interfaces);
-    let hop = |&NextHop { address, interface }: &NextHop| {
-        if connected.leading_to(address) == Some(interface) {
-            return address.to_string();
-        }
-        format!(
-            "{address}%{}",
-            config.interface_name(config.interfaces[usize::from(interface)].on)
-        )
+    let hop = |hop: &NextHop| match connected.interface_to_name(*hop, config) {
+        Some(name) => format!("{}%{name}", hop.address),
+        None => hop.address.to_string(),
     };
     for route in &config.routes {
         sheet

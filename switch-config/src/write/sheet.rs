@@ -1,23 +1,27 @@
 //! TOML text, built a key at a time.
 
-use std::fmt::Display;
+use std::fmt::{Arguments, Display, Write};
 use toml_writer::{ToTomlKey, ToTomlValue};
 
 /// The lines of a file, or the fields of an inline table.
 #[derive(Default)]
-pub struct Sheet(Vec<String>);
+pub struct Sheet(String);
 
 impl Sheet {
     /// Starts a table; `brackets` is its whole heading.
     pub fn heading(&mut self, brackets: impl Display) -> &mut Self {
-        self.0.push(format!("\n{brackets}"));
+        self.line(format_args!("\n{brackets}"))
+    }
+
+    fn line(&mut self, text: Arguments<'_>) -> &mut Self {
+        // A string takes whatever is written to it.
+        let _ = writeln!(self.0, "{text}");
         self
     }
 
     /// A number or a boolean, or anything else that is TOML as it stands.
     pub fn bare(&mut self, key: &str, value: impl Display) -> &mut Self {
-        self.0.push(format!("{} = {value}", key.to_toml_key()));
-        self
+        self.line(format_args!("{} = {value}", key.to_toml_key()))
     }
 
     pub fn text(&mut self, key: &str, value: impl Display) -> &mut Self {
@@ -55,11 +59,11 @@ impl Sheet {
 
     /// The fields as an inline table; `None` if there are none.
     pub fn inline(&self) -> Option<String> {
-        (!self.0.is_empty()).then(|| format!("{{ {} }}", self.0.join(", ")))
+        (!self.0.is_empty()).then(|| format!("{{ {} }}", self.0.trim_end().replace('\n', ", ")))
     }
 
     pub fn into_file(self) -> String {
-        self.0.join("\n") + "\n"
+        self.0
     }
 }
 

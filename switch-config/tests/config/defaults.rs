@@ -204,7 +204,7 @@ fn a_lag_takes_over_the_vlans_and_addresses_of_its_members() {
 
 #[test]
 fn small_and_odd_settings_are_valid() {
-    let text = "buffer = { size = 3000, cell = '1000B' }\n\
-                profiles.default = { dynamic_ecn = { offset = 0, floor = 1500 }, aging = { base = '1s', reduced = '1s' } }";
+    let text = "buffer = { size = 5000, cell = '1000B' }\n\
+                profiles.default = { dynamic_ecn = { offset = 0, floor = 2001 }, aging = { base = '1s', reduced = '1s' } }";
     assert_eq!(load(text).warnings, [""; 0]);
 }

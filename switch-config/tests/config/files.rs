@@ -2,7 +2,7 @@
 
 use crate::{VERSION_1, every_key};
 use std::path::{Path, PathBuf};
-use switch_config::{Bytes, Config, Document, Nanos};
+use switch_config::{Bytes, Config, ConfigFile, Document, Nanos};
 
 fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(unit).collect()
@@ -34,7 +34,9 @@ fn every_shipped_configuration_loads_without_warnings() {
     let paths: Vec<_> = entries(&folder).chain(nested).filter(is_toml).collect();
     assert!(!paths.is_empty());
     for path in paths {
-        let loaded = Config::decode(&path.to_string_lossy(), &std::fs::read(&path).unwrap());
+        let bytes = std::fs::read(&path).unwrap();
+        let file = ConfigFile::decode(&path.to_string_lossy(), &bytes);
+        let loaded = file.and_then(|file| file.stored_at(&path).load());
         assert_eq!(
             loaded.map(|it| it.warnings).map_err(|it| it.to_string()),
             Ok(vec![])

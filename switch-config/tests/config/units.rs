@@ -143,3 +143,24 @@ proptest! {
         prop_assert_eq!(Rate(value).to_string().parse(), Ok(Rate(value)));
     }
 }
+
+#[test]
+fn a_number_or_a_share_may_be_a_fraction() {
+    let text = "profiles.default = { alpha = '1/65536', wred = { min = '1MB', max = '2MB', probability = '1 / 3' } }";
+    let config = crate::load(text).config;
+    let profile = config.profiles["default"];
+    assert_eq!(profile.alpha, 0.5f64.powi(16));
+    assert_eq!(profile.wred.unwrap().ramps[0].probability, 0.333_333_333);
+    let set = |value| config.with("profiles.default.alpha", value);
+    assert_eq!(set("3/2").unwrap().config.profiles["default"].alpha, 1.5);
+    for nonsense in ["1/0", "0/0", "1/", "/8", "-1/-8", "1/2/3", "a/b", "1/inf"] {
+        let message = set(nonsense).unwrap_err().message;
+        assert!(
+            message.contains(&format!("\"{nonsense}\" is not a usable fraction")),
+            "{message}"
+        );
+    }
+    assert!(set("0/8").unwrap_err().message.contains("out of range"));
+    let unquoted = switch_config::Config::parse("[profiles.default]\nalpha = 1/8").unwrap_err();
+    assert!(unquoted.message.contains("alpha = \"1/8\""), "{unquoted}");
+}

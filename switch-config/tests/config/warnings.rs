@@ -1,6 +1,7 @@
 //! Valid settings that will not do what they seem to.
 
-use crate::load;
+use crate::{ROUTER, load};
+use switch_config::Config;
 
 fn assert_warns(text: &str, key: &str, words: &str) {
     let warnings = load(text).warnings;
@@ -19,7 +20,7 @@ fn an_offset_or_floor_beyond_what_a_queue_holds_is_a_warning() {
         format!("profiles.default.dynamic_ecn = {{ offset = {offset}, floor = {floor} }}")
     };
     assert_warns(
-        &ecn(6_000_001, 1500),
+        &ecn(6_000_001, 3000),
         "profiles.default.dynamic_ecn.offset",
         "6MB",
     );
@@ -36,7 +37,7 @@ fn ageing_that_drops_before_ecn_marks_is_a_warning() {
     // Marking starts at 5 MB, which is 4 ms at 10 Gb/s.
     let profile = |aging| {
         format!(
-            "profiles.default = {{ aging = {{ {aging} }}, dynamic_ecn = {{ offset = '1MB', floor = 1500 }} }}"
+            "profiles.default = {{ aging = {{ {aging} }}, dynamic_ecn = {{ offset = '1MB', floor = 3000 }} }}"
         )
     };
     assert_warns(
@@ -142,4 +143,50 @@ fn a_field_too_narrow_for_its_metric_is_a_warning() {
         |step| format!("ibcs.udp = [{{ port = 7, metric = 'available_bps', step = {step} }}]");
     assert_warns(&field(2), "ibcs.udp.7.step", "at least 3");
     assert_eq!(load(&field(3)).warnings, [""; 0]);
+}
+
+#[test]
+fn a_floor_that_one_frame_reaches_in_cells_is_a_warning() {
+    let floor = |cell, floor| {
+        format!(
+            "profiles.default.dynamic_ecn = {{ offset = 0, floor = {floor} }}\nbuffer.cell = {cell}"
+        )
+    };
+    let key = "profiles.default.dynamic_ecn.floor";
+    assert_warns(&floor(256, 1536), key, "at least 1792B");
+    assert_warns(&floor(1000, 2000), key, "at least 3000B");
+    assert_eq!(load(&floor(256, 1537)).warnings, [""; 0]);
+    let slow = "buffer.cell = '16KiB'\n[[ports]]\nname = 'c'\nspeed = '1G'";
+    assert_warns(
+        slow,
+        "buffer.cell",
+        "the built-in profile's floor is 8.75KB",
+    );
+}
+
+#[test]
+fn a_subnets_network_or_broadcast_address_as_a_next_hop_is_a_warning() {
+    let warnings = |via| {
+        let text = format!("routes = [{{ prefix = '0.0.0.0/0', via = '{via}' }}]\n{ROUTER}");
+        Config::parse(&text).unwrap().warnings
+    };
+    let start = "line 1: routes.0.0.0.0/0.via: ";
+    assert!(warnings("198.18.1.255")[0].starts_with(&format!(
+        "{start}198.18.1.255 is the broadcast address of 198.18.1.0/24"
+    )));
+    assert!(warnings("198.18.0.0")[0].contains("network address"));
+    // Both addresses of a /31 are hosts (RFC 3021).
+    assert_eq!(warnings("198.18.2.1"), [""; 0]);
+}
+
+#[test]
+fn icmp_of_the_other_ip_version_is_a_warning() {
+    let rule =
+        |protocol, dst| format!("acls = [{{ name = 'r', protocol = {protocol}, dst = [{dst}] }}]");
+    let (v4, v6) = ("'198.18.0.0/24'", "'2001:db8::/32'");
+    let both = format!("{v4}, {v6}");
+    assert_warns(&rule("'icmp'", v6), "acls.r.protocol", "\"icmpv6\"");
+    assert_warns(&rule("1", &both), "acls.r.protocol", "2001:db8::/32");
+    assert_warns(&rule("'icmpv6'", v4), "acls.r.protocol", "\"icmp\"");
+    assert_eq!(load(&rule("'icmpv6'", v6)).warnings, [""; 0]);
 }

@@ -1,0 +1,59 @@
+//! Warnings about trimming, PFC and signalling that are set up but can do nothing.
+
+use super::Subject;
+use crate::warnings::Warnings;
+use crate::{AclAction, Class, Config, Metric, UdpField};
+
+pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
+    let config = subject.config;
+    if config.trimming.is_some() && !config.profiles.values().any(|profile| profile.trim) {
+        let message = "this switch trims nothing; set `trim` in a profile if it should";
+        warnings.add(subject.root.near(&["trimming"]), message);
+    }
+    let unreached =
+        Class::all().filter(|&it| config.classes[it.index()].lossless && !is_reached(config, it));
+    let unreached: Vec<_> = unreached
+        .map(|class| format!("class {}", class.id()))
+        .collect();
+    if !unreached.is_empty() {
+        let message = format!(
+            "no packet reaches lossless {}; give it a `dscp` or a `pcp`",
+            unreached.join(" or ")
+        );
+        warnings.add(subject.root.near(&["classes"]), message);
+    }
+    let fields = config.ibcs.iter().flat_map(|ibcs| &ibcs.udp);
+    for (field, entry) in fields.zip(subject.root.near(&["ibcs", "udp"]).items()) {
+        if let Some(step) = step_needed(config, field).filter(|&step| step > field.step) {
+            let message = format!(
+                "an idle port's value does not fit in {} bytes, so the field stays at its highest; \
+                 make `step` at least {step}",
+                field.width
+            );
+            warnings.add(entry.near(&["step"]), message);
+        }
+    }
+}
+
+fn is_reached(config: &Config, class: Class) -> bool {
+    let own = &config.classes[class.index()];
+    let by_rule = config.acls.iter().any(
+        |rule| matches!(rule.action, AclAction::Permit { set_class, .. } if set_class == Some(class)),
+    );
+    class.id() == 0
+        || !own.dscp.is_empty()
+        || !own.pcp.is_empty()
+        || by_rule
+        || config.trimming.is_some_and(|it| it.class == class)
+        || config.mirror.is_some_and(|it| it.class == class)
+}
+
+/// The least step at which the field holds the slowest port's whole bandwidth.
+fn step_needed(config: &Config, field: &UdpField) -> Option<u64> {
+    let idle = match field.metric {
+        Metric::AvailableBps => config.ports.iter().filter_map(|it| it.speed).min()?.0,
+        Metric::AvailablePpm => 1_000_000,
+        _ => return None,
+    };
+    Some(idle.div_ceil((1 << (8 * field.width)) - 1))
+}

@@ -1,0 +1,53 @@
+//! Warnings about ports. Each names the first port that it applies to.
+
+use super::Subject;
+use crate::warnings::Warnings;
+use crate::{Bytes, DeviceKind, Dialect, IbcsRole, Nanos, Port};
+
+pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
+    let config = subject.config;
+    let mut first = |key: &str, applies: &dyn Fn(&Port) -> bool, message: &str| {
+        if let Some(place) = config.ports.iter().position(applies) {
+            warnings.add(subject.entry_key("ports", place, key), message);
+        }
+    };
+    first(
+        "mtu",
+        &|port| config.buffer.size < Bytes(port.mtu.into()),
+        "the whole buffer cannot hold one packet of this port's MTU; raise buffer.size",
+    );
+    first(
+        "last_hop_dscp",
+        &|port| port.last_hop_dscp.is_some() && config.trimming.is_none(),
+        "nothing trims, so this has no effect; set `trim` in a profile",
+    );
+    first(
+        "ibcs",
+        &|port| port.ibcs != IbcsRole::Edge && config.ibcs.is_none(),
+        "signalling is off, so this has no effect; add an [ibcs] table",
+    );
+    if let Some(ibcs) = &config.ibcs {
+        let last = if ibcs.csig.dialect == Dialect::Uec {
+            63
+        } else {
+            127
+        };
+        let message = format!(
+            "a compact CSIG tag holds locators up to {last}; only wide tags carry this one whole"
+        );
+        first("locator", &|port| port.locator > last, &message);
+    }
+    if config.classes.iter().any(|class| class.lossless) {
+        let answers_late = |port: &Port| {
+            let is_software = port
+                .device
+                .as_ref()
+                .is_some_and(|it| !matches!(it.kind, DeviceKind::Pci(_)));
+            let delay = port.pfc_delay.unwrap_or(config.pfc.delay);
+            is_software && port.pfc_headroom.is_none() && delay < Nanos(1_000_000)
+        };
+        let message = "a software peer may take milliseconds to obey a pause, which is more than the \
+                       headroom allows for; set pfc.delay to 1ms or more, or write pfc_headroom";
+        first("device", &answers_late, message);
+    }
+}
