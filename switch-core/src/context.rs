@@ -1,36 +1,32 @@
-//! What every stage has at hand during one call into a worker, and the one way to drop a frame.
+//! What a stage has at hand besides its tables: the host, the time and the counters. It is also the
+//! one way to drop a frame.
 
-use crate::egress::mirror::MirrorLimiter;
-use crate::packet::{Meta, Packet, QueueId};
-use crate::plan::Plan;
-use crate::shared::Shared;
-use crate::stats::counters::{PortCounters, QueueCounters, WorkerCounters};
-use crate::{BURST, DropReason, Dropped, Frame, Host, Step};
-use switch_config::{Nanos, PortId};
+use crate::host::{Dropped, Event, EventKind, Host, Step};
+use crate::mirror::Mirror;
+use crate::packet::{BURST, DropReason, Flags, Frame, Meta, QueueId};
+use crate::stats::counters::{Counters, PortCounters, QueueCounters, WorkerCounters};
+use switch_config::{Bytes, Nanos, PortId};
 
-/// Frames that a stage has made or turned round, which go through the pipeline after it.
-pub struct Offshoots<F> {
-    /// Headers on their way back to their sources.
-    pub returned: Vec<Packet<F>>,
-    pub mirrored: Vec<Packet<F>>,
-    pub mirror_limiter: MirrorLimiter,
+/// What becomes of one worker's dropped frames.
+pub struct Drops<F> {
+    pub mirror: Mirror<F>,
+    /// To be freed together.
+    frames: Vec<F>,
 }
 
-impl<F> Offshoots<F> {
-    /// The most frames of each kind that one pass can make.
-    pub const CAPACITY: usize = 2 * BURST;
-
+impl<F: Frame> Drops<F> {
     pub fn new() -> Self {
         Self {
-            returned: Vec::with_capacity(Self::CAPACITY),
-            mirrored: Vec::with_capacity(Self::CAPACITY),
-            mirror_limiter: MirrorLimiter::default(),
+            mirror: Mirror::new(),
+            frames: Vec::with_capacity(BURST),
         }
     }
 
     #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.returned.is_empty() && self.mirrored.is_empty()
+    pub fn free(&mut self) {
+        if !self.frames.is_empty() {
+            F::free_all(&mut self.frames);
+        }
     }
 }
 
@@ -44,26 +40,30 @@ pub enum Place {
 pub struct Context<'a, H: Host> {
     pub host: &'a mut H,
     pub now: Nanos,
-    pub plan: &'a Plan,
-    pub shared: &'a Shared,
     pub worker: usize,
-    pub offshoots: &'a mut Offshoots<H::Frame>,
+    pub counters: &'a Counters,
+    pub drops: &'a mut Drops<H::Frame>,
 }
 
 impl<'a, H: Host> Context<'a, H> {
     #[inline]
     pub fn totals(&self) -> &'a WorkerCounters {
-        &self.shared.counters.workers[self.worker]
+        &self.counters.workers[self.worker]
     }
 
     #[inline]
     pub fn port_counters(&self, port: PortId) -> &'a PortCounters {
-        &self.shared.counters.ports[self.worker][port.index()]
+        &self.counters.ports[self.worker][port.index()]
     }
 
     #[inline]
     pub fn queue_counters(&self, queue: QueueId) -> &'a QueueCounters {
-        &self.shared.counters.queues[queue.index()]
+        &self.counters.queues[queue.index()]
+    }
+
+    #[inline]
+    pub fn has_other_workers(&self) -> bool {
+        self.counters.workers.len() > 1
     }
 
     #[inline(always)]
@@ -71,6 +71,16 @@ impl<'a, H: Host> Context<'a, H> {
         if let Some(id) = meta.trace {
             self.host.trace(id, self.now, step());
         }
+    }
+
+    pub fn event(&mut self, queue: QueueId, depth: Bytes, kind: EventKind) {
+        self.host.event(Event {
+            time: self.now,
+            port: queue.port(),
+            class: queue.class(),
+            depth,
+            kind,
+        });
     }
 
     /// A new frame of `len` bytes that starts as `frame` does.
@@ -84,7 +94,7 @@ impl<'a, H: Host> Context<'a, H> {
     /// Whether a drop's bytes are of use to anyone.
     #[inline]
     pub fn wants_dropped_bytes(&self) -> bool {
-        self.plan.config.mirror.is_some() || self.host.watches_drops()
+        self.drops.mirror.is_on() || self.host.watches_drops()
     }
 
     /// Ends a frame that was for the switch itself.
@@ -93,13 +103,17 @@ impl<'a, H: Host> Context<'a, H> {
         self.trace(meta, || Step::Consumed);
     }
 
-    #[inline(never)]
-    pub fn drop(&mut self, packet: Packet<H::Frame>, place: Place, reason: DropReason) {
-        self.note_drop(Some(&packet.frame), &packet.meta, place, reason);
+    #[inline(always)]
+    pub fn drop(&mut self, frame: H::Frame, meta: &Meta, place: Place, reason: DropReason) {
+        self.note_drop(Some(&frame), meta, place, reason);
+        self.drops.frames.push(frame);
+        if self.drops.frames.len() == BURST {
+            self.drops.free();
+        }
     }
 
     /// Counts, traces, shows and mirrors a drop. The caller frees the frame, if there is one.
-    #[inline]
+    #[inline(always)]
     pub fn note_drop(
         &mut self,
         frame: Option<&H::Frame>,
@@ -113,18 +127,17 @@ impl<'a, H: Host> Context<'a, H> {
         };
         drops[reason].add(1);
         self.trace(meta, || Step::Dropped { port, reason });
-        if let Some(frame) = frame {
-            let dropped = Dropped {
-                time: self.now,
-                reason,
-                ingress: meta.ingress,
-                port,
-                class,
-            };
-            self.host.dropped(dropped, frame);
-            if let Some(mirror) = &self.plan.config.mirror {
-                self.mirror(mirror, frame, meta, dropped);
-            }
+        let Some(frame) = frame else { return };
+        let dropped = Dropped {
+            time: self.now,
+            reason,
+            ingress: meta.ingress,
+            port,
+            class,
+        };
+        self.host.dropped(dropped, frame);
+        if self.drops.mirror.is_on() && !meta.flags.contains(Flags::OURS) {
+            self.drops.mirror.report(frame, dropped, self.host);
         }
     }
 }

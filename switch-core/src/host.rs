@@ -1,14 +1,8 @@
 //! What the engine needs from whoever drives it, and what it tells them.
 
+use crate::packet::{DropReason, Frame, TraceId};
 use crate::stats::AgingMode;
-use crate::{DropReason, Frame};
-use switch_config::{Bytes, Class, Nanos, PortId};
-
-/// The most frames that the engine offers to a device at once, and the best size for a receive burst.
-pub const BURST: usize = 64;
-
-/// The most that the Ethernet header and the tags that the engine knows add to a port's MTU.
-pub const MAX_L2_OVERHEAD: usize = 14 + 9 * 4 + 8;
+use switch_config::{Bytes, Class, MacAddr, Nanos, PortId};
 
 /// The devices and memory around one worker. No method may block.
 pub trait Host {
@@ -23,6 +17,9 @@ pub trait Host {
 
     /// Something happened that an operator would want to know of.
     fn event(&mut self, _event: Event) {}
+
+    /// A learned address was seen on another port.
+    fn moved(&mut self, _moved: Moved) {}
 
     /// A frame is about to be freed as dropped.
     #[inline]
@@ -74,6 +71,17 @@ pub struct Dropped {
     pub class: Option<Class>,
 }
 
+/// A learned address that has changed port. A LAG that it left is named by its first member.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Moved {
+    pub time: Nanos,
+    pub mac: MacAddr,
+    /// Absent if the bridge ignores tags, or the frame belongs to no VLAN.
+    pub vlan: Option<u16>,
+    pub from: PortId,
+    pub to: PortId,
+}
+
 /// A change in one queue's state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Event {
@@ -91,9 +99,6 @@ pub enum EventKind {
     /// The PFC watchdog emptied the queue.
     PfcWatchdog,
 }
-
-/// Names a traced frame.
-pub type TraceId = std::num::NonZeroU16;
 
 /// One stage's verdict on a traced frame. Every frame and every copy ends in exactly one of
 /// `Dropped`, `Consumed` and `Sent`.

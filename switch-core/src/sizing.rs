@@ -5,7 +5,7 @@ use switch_config::{Bytes, DynamicEcn, Policy, Profile};
 
 /// A factor in fixed point, with 32 bits after the point.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Factor(u64);
+pub(crate) struct Factor(pub u64);
 
 impl Factor {
     const ONE: u64 = 1 << 32;

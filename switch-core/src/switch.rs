@@ -1,23 +1,28 @@
 //! The control side of a switch: builds the workers, changes what they do, and reads their counters.
 
-use crate::acl::Acl;
-use crate::buffer::{CellSize, Pool};
-use crate::context::Offshoots;
-use crate::handoff::{Handoff, ring_size};
-use crate::ingress::fdb::Key;
-use crate::ingress::vlan;
-use crate::plan::{Clock, LinkId, Plan};
-use crate::route::{self, Fib, Snapshot};
-use crate::shared::Shared;
-use crate::slowpath::Service;
-use crate::stats::collect::Reader;
+use crate::manager::TrafficManager;
+use crate::packet::{BATCH, BURST, Frame, LinkId};
+use crate::pipeline::{Pipeline, batch_capacity};
+use crate::plan::{Plan, Shared};
+use crate::report::{self, Reader};
+use crate::slowpath::{Service, SlowPath};
+use crate::stages::filter::Filter;
+use crate::stages::handoff::{Handoff, ring_size};
+use crate::stages::route::Router;
 use crate::stats::{FdbEntry, NeighborEntry, PortState, RouteEntry, Stats};
-use crate::worker::most_staged;
-use crate::{BURST, Frame, SlowPath, Worker};
+use crate::tables::fdb::Key;
+use crate::tables::fib::Fib;
+use crate::tables::interface::Interface;
+use crate::tables::links::{Links, link_name};
+use crate::tables::{vlan, waiting};
+use crate::traffic::Clock;
+use crate::traffic::cells::CellSize;
+use crate::traffic::pool::Pool;
+use crate::worker::Worker;
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
-use switch_config::{Config, Link, MacAddr, Nanos, PortId, Storage};
+use switch_config::{Config, MacAddr, Nanos, PortId, Storage};
 
 /// What the operator and the device have said of one port.
 #[derive(Clone, Copy, PartialEq)]
@@ -62,35 +67,31 @@ impl Switch {
     ) -> (Self, Vec<Worker<F>>) {
         let ports = config.ports.len();
         assert!(owners.len() == ports && owners.iter().all(|&owner| owner < workers));
-        let shared = Arc::new(Shared::new(&config, workers, owners));
-        shared.fdb.set_static(&static_entries(&config));
+        let shared = Arc::new(Shared::new(&config, workers));
+        let links = Arc::new(Links::new(&config, |_| true));
+        shared.fdb.set_static(&static_entries(&config, &links));
         let pool = Pool::new(config.buffer.size, workers);
-        let (service, lines) = Service::new(&config, workers);
-        let routes = service.snapshot().clone();
-        let acl = Arc::new(Acl::default().succeeded_by(&config.acls, workers));
-        let plan = Arc::new(Plan::new(
-            config,
-            routes,
-            acl,
-            &vec![PortState::Up; ports],
-            clock,
-        ));
-        let mesh = Handoff::mesh(workers, most_staged(ports))
-            .into_iter()
-            .zip(lines)
-            .enumerate();
+        let (service, channels) = Service::new(&config, links.clone(), workers);
+        let filter = Filter::new(&config.acls, workers, None).map(Arc::new);
+        let (states, routes) = (vec![PortState::Up; ports], service.snapshot().clone());
+        let plan = Arc::new(Plan::new(config, (&states, clock), filter, links, routes));
+        let mesh = Handoff::mesh(workers, batch_capacity(ports)).into_iter();
         let workers = mesh
-            .map(|(id, (handoff, line))| {
-                Worker::new(
-                    id,
-                    plan.clone(),
-                    shared.clone(),
-                    handoff,
-                    line,
+            .zip(channels)
+            .enumerate()
+            .map(|(id, (handoff, channel))| {
+                let tm = TrafficManager::new(
+                    (id, &owners),
+                    (plan.traffic.clone(), plan.config.seed),
                     pool.open_account(),
-                )
-            })
-            .collect();
+                    &shared.counters,
+                    shared.abm.clone(),
+                );
+                let pipeline =
+                    Pipeline::new(Router::new(plan.routes.clone(), channel), handoff, tm);
+                Worker::new(id, plan.clone(), shared.clone(), pipeline)
+            });
+        let workers = workers.collect();
         let controls = vec![
             Controls {
                 enabled: true,
@@ -119,9 +120,11 @@ impl Switch {
             Storage::Mbuf => CellSize::count(&config.buffer).0 as usize,
             Storage::Cells => 0,
         };
-        let each = most_staged(ports)
-            + 2 * Offshoots::<()>::CAPACITY
-            + route::WAITING_CAPACITY
+        // The rest of a batch, mirrored and returned headers, and frames about to be freed.
+        let each = batch_capacity(ports)
+            + 3 * BATCH
+            + 2 * BURST
+            + waiting::CAPACITY
             + (workers - 1) * ring_size(workers);
         queued + ports * BURST + workers * each
     }
@@ -136,16 +139,21 @@ impl Switch {
             return Err(change);
         }
         let old = self.config().clone();
-        let acl = self
-            .plan
-            .acl
-            .succeeded_by(&config.acls, self.shared.workers());
-        let routes = self.routes_for(&config);
-        self.publish(config.clone(), routes, Arc::new(acl), self.plan.clears);
+        let workers = self.shared.mailboxes.len();
+        let filter = match config.acls == old.acls {
+            true => self.plan.filter.clone(),
+            false => Filter::new(&config.acls, workers, self.plan.filter.as_deref()).map(Arc::new),
+        };
+        let same_routes = (&old.routes, &old.neighbors) == (&config.routes, &config.neighbors)
+            && self.plan.routes.fib.interfaces == Interface::all(&config);
+        let fib = (!same_routes).then(|| Fib::new(&config));
+        self.publish(config.clone(), filter, fib, self.plan.clears);
         if old.bridge.learning && !config.bridge.learning {
             self.shared.fdb.forget(|_| true);
         }
-        self.shared.fdb.set_static(&static_entries(&config));
+        self.shared
+            .fdb
+            .set_static(&static_entries(&config, &self.plan.links));
         Ok(())
     }
 
@@ -176,7 +184,7 @@ impl Switch {
             .workers
             .iter()
             .map(|worker| worker.generation.load(Acquire));
-        let settled = adopted.min() == Some(self.plan.generation);
+        let settled = adopted.min() == Some(self.plan.generation());
         self.retired.retain(|plan| Arc::strong_count(plan) > 1);
         settled
     }
@@ -192,7 +200,7 @@ impl Switch {
             .map(|(key, link, age)| FdbEntry {
                 mac: MacAddr(key.mac().into()).to_string(),
                 vlan: vlan::id(key.vlan()),
-                port: link.name(config).to_owned(),
+                port: link_name(config, link).to_owned(),
                 is_static: age.is_none(),
                 age_ns: age.map(|age| age.0),
             })
@@ -204,7 +212,7 @@ impl Switch {
     /// Every route, in the order of the prefixes.
     pub fn routes(&self) -> Vec<RouteEntry> {
         let snapshot = self.slow_path.lock().snapshot().clone();
-        route::route_rows(&snapshot, &self.plan)
+        report::routes(self.config(), &snapshot)
     }
 
     /// Every neighbour, in the order of the addresses.
@@ -233,60 +241,42 @@ impl Switch {
         }
     }
 
-    /// The routes that a plan of `config` starts with: the present ones if they still hold.
-    fn routes_for(&self, config: &Config) -> Arc<Snapshot> {
-        let (old, present) = (self.config(), &self.plan.routing.first_snapshot);
-        if (&old.routes, &old.neighbors) == (&config.routes, &config.neighbors)
-            && present.fib.interfaces == route::Interface::all(config)
-        {
-            return present.clone();
-        }
-        let fib = Fib::new(config);
-        let mut service = self.slow_path.lock();
-        service.reconfigure(config, fib);
-        service.snapshot().clone()
-    }
-
     /// Publishes the same configuration again, with the ports' present states.
     fn republish(&mut self, clears: u64) {
-        let Plan {
-            config,
-            routing,
-            acl,
-            ..
-        } = &*self.plan;
         self.publish(
-            config.clone(),
-            routing.first_snapshot.clone(),
-            acl.clone(),
+            self.config().clone(),
+            self.plan.filter.clone(),
+            None,
             clears,
         );
     }
 
-    fn publish(&mut self, config: Arc<Config>, routes: Arc<Snapshot>, acl: Arc<Acl>, clears: u64) {
-        let states: Vec<_> = self
-            .controls
-            .iter()
-            .map(|controls| controls.state())
-            .collect();
-        let mut plan = Plan::new(config, routes, acl, &states, self.clock);
-        (plan.generation, plan.clears) = (self.plan.generation + 1, clears);
-        let old = std::mem::replace(&mut self.plan, Arc::new(plan));
+    fn publish(
+        &mut self,
+        config: Arc<Config>,
+        filter: Option<Arc<Filter>>,
+        fib: Option<Fib>,
+        clears: u64,
+    ) {
+        let states: Vec<_> = self.controls.iter().map(|it| it.state()).collect();
+        let links = Arc::new(Links::new(&config, |port| states[port.index()].is_up()));
+        let routes = self.slow_path.lock().replan(&config, links.clone(), fib);
+        let plan = Plan::new(config, (&states, self.clock), filter, links, routes);
+        let old = std::mem::replace(&mut self.plan, Arc::new(Plan { clears, ..plan }));
         for mailbox in &self.shared.mailboxes {
             mailbox.force_push(self.plan.clone());
         }
         // What was learned on a link says nothing once the link has gone down or changed.
+        let (before, after) = (&old.links, &self.plan.links);
         let stale = |link: LinkId| {
-            let (before, after) = (
-                old.links.get(link.index()),
-                self.plan.links.get(link.index()),
-            );
-            old.vlan_aware != self.plan.vlan_aware
-                || before
-                    .zip(after)
-                    .is_none_or(|(before, after)| after.invalidates(before))
+            let both = before
+                .all
+                .get(link.index())
+                .zip(after.all.get(link.index()));
+            before.vlan_aware != after.vlan_aware
+                || both.is_none_or(|(before, after)| after.invalidates(before))
         };
-        if (0..old.links.len()).any(|link| stale(LinkId(link as u16))) {
+        if (0..before.all.len()).any(|link| stale(LinkId(link as u16))) {
             self.shared.fdb.forget(stale);
         }
         self.retired.retain(|plan| Arc::strong_count(plan) > 1);
@@ -294,17 +284,11 @@ impl Switch {
     }
 }
 
-fn static_entries(config: &Config) -> HashMap<Key, LinkId> {
-    let ports = config.ports.iter().enumerate();
+fn static_entries(config: &Config, links: &Links) -> HashMap<Key, LinkId> {
     let ports =
-        ports.map(|(index, port)| (LinkId::of_port(config, PortId(index as u8)), &port.macs));
-    let lags = config.lags.iter().enumerate();
-    let lags = lags.map(|(index, lag)| (LinkId::new(config, Link::Lag(index as u8)), &lag.macs));
-    let links = ports.chain(lags);
-    links
-        .flat_map(|(link, macs)| {
-            macs.iter()
-                .map(move |&mac| (Key::new(mac.0.into(), vlan::ANY), link))
-        })
-        .collect()
+        (config.port_ids().zip(&config.ports)).map(|(id, it)| (links.port(id).link, &it.macs));
+    let lags = (config.ports.len() as u16..).zip(&config.lags);
+    let links = ports.chain(lags.map(|(id, lag)| (LinkId(id), &lag.macs)));
+    let key = |mac: &MacAddr| Key::new(mac.0.into(), vlan::ANY);
+    (links.flat_map(|(link, macs)| macs.iter().map(move |mac| (key(mac), link)))).collect()
 }

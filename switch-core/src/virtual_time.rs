@@ -1,19 +1,14 @@
 //! Drives one worker in virtual time, jumping from deadline to deadline.
 
-use crate::packet::QueueId;
+use crate::host::Host;
+use crate::packet::{Frame, QueueId};
+use crate::report::QueueLevel;
 use crate::stats::Stats;
-use crate::{Clock, Frame, Host, Switch, Worker};
+use crate::switch::Switch;
+use crate::traffic::Clock;
+use crate::worker::Worker;
 use std::sync::Arc;
 use switch_config::{Bytes, Class, Config, Nanos, PortId};
-
-/// How full a queue is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct QueueLevel {
-    pub depth: Bytes,
-    pub limit: Bytes,
-    /// Dynamic ECN's threshold.
-    pub threshold: Option<Bytes>,
-}
 
 /// A whole switch on one thread. The host is given each frame at the instant when its
 /// transmission starts. At any one instant, what was due goes before what arrives.
@@ -58,7 +53,7 @@ impl<F: Frame> VirtualSwitch<F> {
     pub fn advance<H: Host<Frame = F>>(&mut self, to: Nanos, host: &mut H) {
         let to = to.max(self.now);
         loop {
-            if self.worker.take_asked() || self.slow_path_due <= self.now {
+            if self.worker.take_woke_slow_path() || self.slow_path_due <= self.now {
                 self.run_slow_path();
             }
             let Some(deadline) = self.next_deadline().filter(|&deadline| deadline <= to) else {

@@ -1,43 +1,24 @@
-//! One worker: runs each burst to completion, and owns some ports' queues.
+//! One worker: runs each batch to completion, and owns some ports' queues.
 
-use crate::buffer::Account;
-use crate::context::{Context, Offshoots};
-use crate::egress::Egress;
-use crate::handoff::{Handoff, INTAKE};
-use crate::packet::Packet;
-use crate::plan::Plan;
-use crate::route::{FRAGMENT_ROOM, Router};
-use crate::shared::Shared;
-use crate::slowpath::Line;
-use crate::{BURST, DropReason, Frame, Host, ingress};
+use crate::context::{Context, Drops};
+use crate::host::{Host, Peer};
+use crate::packet::{BATCH, BURST, DropReason, Frame};
+use crate::pipeline::{Pipeline, Tables};
+use crate::plan::{Plan, Shared};
+use crate::stages::parse;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
 use switch_config::{Nanos, PortId};
-
-/// The most frames that one pass can have between ingress and egress: a burst, all flooded,
-/// and fragments.
-pub(crate) fn most_staged(ports: usize) -> usize {
-    (BURST * ports + FRAGMENT_ROOM)
-        .max(INTAKE)
-        .max(2 * Offshoots::<()>::CAPACITY)
-}
 
 /// The part of a switch that one thread drives. The time given to it must never step back.
 pub struct Worker<F> {
     id: usize,
     plan: Arc<Plan>,
     shared: Arc<Shared>,
-    offshoots: Offshoots<F>,
-    router: Router<F>,
-    stages: Stages<F>,
-}
-
-/// The stages, and the frames between ingress and egress.
-struct Stages<F> {
-    ingress: ingress::Ingress<F>,
-    staged: Vec<Packet<F>>,
-    handoff: Handoff<F>,
-    egress: Egress<F>,
+    drops: Drops<F>,
+    pipeline: Pipeline<F>,
+    /// Whether the slow path has been woken since [`Worker::take_woke_slow_path`].
+    woke_slow_path: bool,
 }
 
 impl<F: Frame> Worker<F> {
@@ -45,56 +26,97 @@ impl<F: Frame> Worker<F> {
         id: usize,
         plan: Arc<Plan>,
         shared: Arc<Shared>,
-        handoff: Handoff<F>,
-        line: Line,
-        account: Account,
+        pipeline: Pipeline<F>,
     ) -> Self {
-        let staged = Vec::with_capacity(most_staged(plan.config.ports.len()));
-        let egress = Egress::new(id, &plan, &shared, account);
-        Self {
+        let mut worker = Self {
             id,
-            router: Router::new(&plan, line),
             plan,
             shared,
-            offshoots: Offshoots::new(),
-            stages: Stages {
-                ingress: ingress::Ingress::new(),
-                staged,
-                handoff,
-                egress,
-            },
-        }
+            drops: Drops::new(),
+            pipeline,
+            woke_slow_path: false,
+        };
+        worker.configure_mirror();
+        worker
     }
 
-    #[inline]
-    fn enter<'a, H: Host<Frame = F>>(
-        &'a mut self,
+    /// Runs some stages, and then frees what they dropped and wakes whom they need.
+    #[inline(always)]
+    fn run<H: Host<Frame = F>, R>(
+        &mut self,
         now: Nanos,
-        host: &'a mut H,
-    ) -> (&'a mut Router<F>, &'a mut Stages<F>, Context<'a, H>) {
-        let Self {
-            id,
-            plan,
-            shared,
-            offshoots,
-            router,
-            stages,
-        } = self;
-        (
-            router,
-            stages,
-            Context {
-                host,
-                now,
-                plan,
-                shared,
-                worker: *id,
-                offshoots,
+        host: &mut H,
+        stages: impl FnOnce(&mut Pipeline<F>, Tables, &mut Context<H>) -> R,
+    ) -> R {
+        let tables = Tables {
+            plan: &self.plan,
+            fdb: &self.shared.fdb,
+        };
+        let mut cx = Context {
+            host,
+            now,
+            worker: self.id,
+            counters: &self.shared.counters,
+            drops: &mut self.drops,
+        };
+        let result = stages(&mut self.pipeline, tables, &mut cx);
+        self.drops.free();
+        if std::mem::take(&mut self.pipeline.router.channel.has_sent) {
+            self.woke_slow_path = true;
+            host.wake(Peer::SlowPath);
+        }
+        result
+    }
+
+    /// Adds up to [`BURST`] frames that arrived on `port` to the batch. Returns whether the batch
+    /// has room for another burst; if not, it is time for [`Worker::forward`].
+    #[inline]
+    pub fn gather<H: Host<Frame = F>>(
+        &mut self,
+        port: PortId,
+        frames: &mut Vec<F>,
+        now: Nanos,
+        host: &mut H,
+    ) -> bool {
+        if self.pipeline.batch.packets.len() + frames.len() > BATCH {
+            self.gather_in_parts(port, frames, now, host);
+        }
+        self.run(
+            now,
+            host,
+            |Pipeline { batch, .. }, Tables { plan, .. }, cx| {
+                let port = (port, plan.links.port(port));
+                parse::run(batch, frames, port, plan.traffic.ibcs.as_ref(), cx);
+                batch.packets.len() + BURST <= BATCH
             },
         )
     }
 
+    /// Makes room for a caller that brings more than it should.
+    #[cold]
+    fn gather_in_parts<H: Host<Frame = F>>(
+        &mut self,
+        port: PortId,
+        frames: &mut Vec<F>,
+        now: Nanos,
+        host: &mut H,
+    ) {
+        self.forward(now, host);
+        while frames.len() > BATCH {
+            self.receive(port, &mut frames.drain(..BATCH).collect(), now, host);
+        }
+    }
+
+    /// Takes the gathered frames as far as their queues. Their delays count from `now`.
+    #[inline]
+    pub fn forward<H: Host<Frame = F>>(&mut self, now: Nanos, host: &mut H) {
+        if !self.pipeline.batch.packets.is_empty() {
+            self.run(now, host, Pipeline::forward);
+        }
+    }
+
     /// Takes up to [`BURST`] frames that arrived on `port` as far as their queues.
+    #[inline]
     pub fn receive<H: Host<Frame = F>>(
         &mut self,
         port: PortId,
@@ -102,59 +124,48 @@ impl<F: Frame> Worker<F> {
         now: Nanos,
         host: &mut H,
     ) {
-        let (router, stages, mut cx) = self.enter(now, host);
-        (stages.ingress).receive(port, frames, router, &mut stages.staged, &mut cx);
-        stages.dispatch(&mut cx);
-        stages.follow_offshoots(router, &mut cx);
+        self.gather(port, frames, now, host);
+        self.forward(now, host);
     }
 
-    /// Takes changes and other workers' frames, runs timers and transmits.
-    /// Returns whether there was anything to do.
+    /// Forwards what has been gathered, takes changes and other workers' frames, runs timers and
+    /// transmits. Returns whether there was anything to do.
     pub fn poll<H: Host<Frame = F>>(&mut self, now: Nanos, host: &mut H) -> bool {
-        let mut worked = !self.shared.mailboxes[self.id].is_empty();
-        if worked {
+        self.forward(now, host);
+        let changes = !self.shared.mailboxes[self.id].is_empty();
+        if changes {
             self.adopt(now, host);
         }
-        let (router, stages, mut cx) = self.enter(now, host);
-        worked |= stages.take_handoffs(router, &mut cx);
-        if cx.plan.routing.is_on() && router.deadline() <= now {
-            stages.serve_router(router, &mut cx);
-            worked = true;
-        }
-        worked |= stages.egress.poll(&mut cx);
-        stages.follow_offshoots(router, &mut cx);
-        worked
+        self.run(now, host, Pipeline::poll) || changes
     }
 
     /// Whether a whole burst waits for some port. Until then, more frames can be received before
     /// the next [`Worker::poll`], which makes for longer bursts on each port.
     #[inline]
+    pub fn has_full_burst(&self) -> bool {
+        self.pipeline.tm.has_full_burst
+    }
+
+    /// Another name for [`Worker::has_full_burst`].
+    #[doc(hidden)]
     pub fn is_ripe(&self) -> bool {
-        self.stages.egress.ripe
+        self.has_full_burst()
     }
 
     /// Whether the last poll may have left frames that other workers have handed over. They have cost work
     /// already, so they are better finished before more are received.
     #[inline]
     pub fn is_behind(&self) -> bool {
-        self.stages.handoff.is_behind
+        self.pipeline.handoff.is_behind
     }
 
     /// When [`Worker::poll`] next has something to do, unless frames or changes come first.
     #[inline]
     pub fn next_deadline(&self) -> Option<Nanos> {
-        let waiting = self
-            .stages
-            .handoff
-            .incoming
-            .iter()
-            .any(|ring| !ring.is_empty());
-        let deadline = if waiting {
-            Nanos::ZERO
-        } else if self.plan.routing.is_on() {
-            self.stages.egress.deadline().min(self.router.deadline())
-        } else {
-            self.stages.egress.deadline()
+        let pipeline = &self.pipeline;
+        let deadline = match pipeline.handoff.has_frames() || !pipeline.batch.packets.is_empty() {
+            true => Nanos::ZERO,
+            false => pipeline.tm.deadline().min(pipeline.router.deadline()),
         };
         (deadline != Nanos::MAX).then_some(deadline)
     }
@@ -168,116 +179,45 @@ impl<F: Frame> Worker<F> {
 
     /// Whether time alone would take any frame out of this worker.
     pub(crate) fn is_draining(&self) -> bool {
-        self.stages.egress.is_draining(&self.plan)
-            || (self.plan.routing.is_on() && self.router.deadline() != Nanos::MAX)
+        self.pipeline.tm.is_draining() || self.pipeline.router.deadline() != Nanos::MAX
     }
 
-    /// Whether the slow path has been sent a request since this was last called.
     #[inline]
-    pub(crate) fn take_asked(&mut self) -> bool {
-        self.router.take_asked()
+    pub(crate) fn take_woke_slow_path(&mut self) -> bool {
+        std::mem::take(&mut self.woke_slow_path)
     }
 
-    /// Swaps in the newest plan. The switch keeps the old one alive, so that it is not freed here.
+    /// Swaps in the newest plan. The switch keeps the old one alive for as long as this holds it, so
+    /// that nothing is freed here.
     #[cold]
     fn adopt<H: Host<Frame = F>>(&mut self, now: Nanos, host: &mut H) {
         let Some(plan) = self.shared.mailboxes[self.id].pop() else {
             return;
         };
-        let clear = plan.clears != self.plan.clears;
-        self.plan = plan;
-        let (router, stages, mut cx) = self.enter(now, host);
-        if clear {
-            let totals = cx.totals();
-            let queued = stages.egress.clear_counters(&cx);
-            cx.plan
-                .port_ids()
-                .for_each(|port| cx.port_counters(port).clear());
-            totals
-                .carried
-                .set(totals.in_transit.get().wrapping_add(queued));
-            totals.copied.set(0);
-            totals.generated.set(0);
-            cx.plan.acl.clear(cx.worker);
-        }
-        stages.egress.adopt(&mut cx);
-        router.adopt(cx.plan);
-        stages.retry_waiting(router, &mut cx);
-        cx.totals().generation.store(cx.plan.generation, Release);
-    }
-}
-
-impl<F: Frame> Stages<F> {
-    /// Takes every staged frame to its queue, or to the worker that owns it.
-    #[inline]
-    fn dispatch<H: Host<Frame = F>>(&mut self, cx: &mut Context<H>) {
-        self.handoff.send(&mut self.staged, cx);
-        self.egress.enqueue(&mut self.staged, cx);
-    }
-
-    /// Takes what the slow path has sent, and ends waits that have run out.
-    #[inline(never)]
-    fn serve_router<H: Host<Frame = F>>(&mut self, router: &mut Router<F>, cx: &mut Context<H>) {
-        if router.refresh() {
-            self.retry_waiting(router, cx);
-        }
-        router.expire(cx);
-        router.originate(&mut self.staged, cx);
-        self.dispatch(cx);
-    }
-
-    /// Routes the packets that wait for neighbours again, in order, before a newer one can pass.
-    fn retry_waiting<H: Host<Frame = F>>(&mut self, router: &mut Router<F>, cx: &mut Context<H>) {
-        for left in (0..router.waiting()).rev() {
-            router.retry_oldest(&mut self.staged, cx);
-            if left % BURST == 0 {
-                self.dispatch(cx);
-            }
-        }
-    }
-
-    fn take_handoffs<H: Host<Frame = F>>(
-        &mut self,
-        router: &mut Router<F>,
-        cx: &mut Context<H>,
-    ) -> bool {
-        let mut worked = false;
-        self.handoff.is_behind = false;
-        for ring in 0..self.handoff.incoming.len() {
-            let taken = self.handoff.incoming[ring].pop(&mut self.staged, INTAKE);
-            if taken != 0 {
-                worked = true;
-                self.handoff.is_behind |= taken == INTAKE;
-                cx.totals().in_transit.sub(taken as u64);
-                self.staged
+        let old = std::mem::replace(&mut self.plan, plan);
+        self.configure_mirror();
+        self.run(now, host, |pipeline, tables, cx| {
+            let (plan, totals) = (tables.plan, cx.totals());
+            if plan.clears != old.clears {
+                let queued = pipeline.tm.clear_counters(cx);
+                (plan.config.port_ids()).for_each(|port| cx.port_counters(port).clear());
+                (totals.carried).set(totals.in_transit.get().wrapping_add(queued));
+                totals.copied.set(0);
+                totals.generated.set(0);
+                plan.filter
                     .iter()
-                    .for_each(|packet| packet.frame.prefetch());
-                self.egress.enqueue(&mut self.staged, cx);
-                if self.egress.ripe {
-                    self.egress.poll(cx);
-                }
-                self.follow_offshoots(router, cx);
+                    .for_each(|filter| filter.clear(cx.worker));
             }
-        }
-        worked
+            pipeline.adopt(tables, cx);
+            totals.generation.store(plan.generation(), Release);
+        });
     }
 
-    /// Sends returned and mirrored headers on their way. Those cause no frames themselves, but
-    /// one may evict a frame that is then mirrored; the mirror's rate limit ends that.
-    #[inline]
-    fn follow_offshoots<H: Host<Frame = F>>(
-        &mut self,
-        router: &mut Router<F>,
-        cx: &mut Context<H>,
-    ) {
-        while !cx.offshoots.is_empty() {
-            self.staged.append(&mut cx.offshoots.mirrored);
-            let mut returned = std::mem::take(&mut cx.offshoots.returned);
-            for packet in returned.drain(..) {
-                ingress::send_back(packet, router, &mut self.staged, cx);
-            }
-            cx.offshoots.returned = returned;
-            self.dispatch(cx);
-        }
+    fn configure_mirror(&mut self) {
+        let settings = self.plan.config.mirror.and_then(|mirror| {
+            let port = self.plan.links.port(mirror.port);
+            port.up.then_some((mirror, port.mtu))
+        });
+        (self.drops.mirror).configure(settings, self.shared.mailboxes.len());
     }
 }

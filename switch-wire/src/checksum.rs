@@ -13,6 +13,14 @@ pub fn sum(bytes: &[u8]) -> u16 {
     u16::from_be(fold(narrow + u32::from(carry)))
 }
 
+/// Whether `words`, not all zero, include their right checksum. Their sum is then all ones in one's
+/// complement, which is when 0xFFFF divides it.
+#[inline(always)]
+pub fn holds(words: &[[u8; 4]]) -> bool {
+    let widen = |word: &[u8; 4]| u64::from(u32::from_ne_bytes(*word));
+    words.iter().map(widen).sum::<u64>().is_multiple_of(0xffff)
+}
+
 /// SCTP's checksum (RFC 9260, appendix A).
 pub fn crc32c(bytes: &[u8]) -> u32 {
     const CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISCSI);

@@ -1,6 +1,7 @@
 //! The fixed headers of IPv4 and IPv6. Functions take the bytes from the IP header on.
 
-use super::checksum;
+use super::{array, be16, checksum, set_be16};
+use std::net::IpAddr;
 use std::ops::Range;
 
 pub const V4_HEADER: usize = 20;
@@ -90,6 +91,83 @@ pub fn summary(version: Version, packet: &[u8]) -> Option<Summary> {
     }
 }
 
+/// What a router or an access rule reads of an IP header. Addresses are numbers here, since an
+/// [`IpAddr`] is unaligned and does not stay in registers.
+#[derive(Clone, Copy)]
+pub struct Header {
+    pub version: Version,
+    /// Of the packet, header included.
+    pub len: usize,
+    pub hop_limit: u8,
+    pub source: u128,
+    pub destination: u128,
+}
+
+impl Header {
+    /// Reads the fixed header that `packet` starts with.
+    #[inline(always)]
+    pub fn read(version: Version, packet: &[u8]) -> Option<Self> {
+        let header = packet.get(..version.addresses().end)?;
+        Some(match version {
+            Version::V4 => Self {
+                version,
+                len: be16(header, 2)?.into(),
+                hop_limit: header[8],
+                source: u32::from_be_bytes(*array(header, 12)?).into(),
+                destination: u32::from_be_bytes(*array(header, 16)?).into(),
+            },
+            Version::V6 => Self {
+                version,
+                len: V6_HEADER + usize::from(be16(header, 4)?),
+                hop_limit: header[7],
+                source: u128::from_be_bytes(*array(header, 8)?),
+                destination: u128::from_be_bytes(*array(header, 24)?),
+            },
+        })
+    }
+
+    #[inline]
+    pub fn destination_address(&self) -> IpAddr {
+        match self.version {
+            Version::V4 => (self.destination as u32).to_be_bytes().into(),
+            Version::V6 => self.destination.to_be_bytes().into(),
+        }
+    }
+}
+
+/// Whether an IPv4 header is whole, fits its packet and has the right checksum (RFC 1812, 5.2.2).
+#[inline(always)]
+pub fn is_valid_v4(packet: &[u8]) -> bool {
+    let is_valid = |header: &[u8]| {
+        be16(header, 2).is_some_and(|len| usize::from(len) >= header.len())
+            && checksum::holds(header.as_chunks().0)
+    };
+    match header_len(Version::V4, packet) {
+        // With its usual length as a constant, the sum needs no loop.
+        V4_HEADER => packet.get(..V4_HEADER).is_some_and(is_valid),
+        len => packet.get(..len).is_some_and(is_valid),
+    }
+}
+
+/// Takes one off the TTL or hop limit.
+#[inline(always)]
+pub fn spend_hop(version: Version, packet: &mut [u8]) {
+    match (version, packet.first_chunk_mut::<V4_HEADER>()) {
+        (Version::V4, Some(header)) => {
+            // The TTL's word falls by 0x100, so the checksum rises by that, with its carry.
+            let sum = u32::from(u16::from_be_bytes([header[10], header[11]])) + 0x100;
+            header[8] = header[8].wrapping_sub(1);
+            set_be16(
+                header,
+                V4_CHECKSUM_AT,
+                (sum + u32::from(sum >= 0xffff)) as u16,
+            );
+        }
+        (Version::V6, Some(header)) => header[7] = header[7].wrapping_sub(1),
+        (_, None) => {}
+    }
+}
+
 /// The length of the header, with IPv4's options but without IPv6's extensions.
 #[inline]
 pub fn header_len(version: Version, packet: &[u8]) -> usize {
@@ -104,8 +182,8 @@ pub fn header_len(version: Version, packet: &[u8]) -> usize {
 /// Whether an IPv6 packet has its length in a [`JUMBO_HEADER`], as Linux's BIG TCP writes it.
 #[inline]
 pub fn is_jumbogram(packet: &[u8]) -> bool {
-    matches!(super::array(packet, 4), Some([0, 0, 0]))
-        && matches!(super::array(packet, V6_HEADER), Some([_, 0, 0xc2, 4]))
+    matches!(array(packet, 4), Some([0, 0, 0]))
+        && matches!(array(packet, V6_HEADER), Some([_, 0, 0xc2, 4]))
 }
 
 /// Changes the 16-bit word at `at` of an IPv4 header, and the checksum with it.

@@ -6,6 +6,7 @@
 pub mod checksum;
 pub mod csig;
 pub mod ethernet;
+pub mod fragment;
 pub mod ip;
 pub mod pause;
 pub mod segment;

@@ -1,7 +1,7 @@
 //! The messages of ARP (RFC 826) and IPv6 neighbour discovery (RFC 4861), which do one job.
 
-use super::neighbors::{Evidence, Question};
-use crate::route::Interface;
+use super::neighbors::{Evidence, Solicitation};
+use crate::tables::interface::Interface;
 use etherparse::icmpv6::{NdpOptionSlice, NdpOptionsIterator, NeighborAdvertisementHeader};
 use etherparse::{
     ArpEthIpv4Packet, ArpOperation, ArpPacket, Icmpv6Slice, Icmpv6Type, IpNumber, Ipv6Slice,
@@ -129,7 +129,7 @@ impl Discovery {
     }
 }
 
-impl Question {
+impl Solicitation {
     /// The frame that asks it.
     pub fn frame(&self, interface: &Interface) -> Option<Vec<u8>> {
         match (interface.address_for(self.hop.address)?, self.hop.address) {

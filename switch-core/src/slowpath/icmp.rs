@@ -1,6 +1,7 @@
 //! Echo replies and error messages (RFC 792, RFC 1812 section 4.3, RFC 4443).
 
-use crate::route::{Fib, Interface};
+use crate::tables::fib::Fib;
+use crate::tables::interface::Interface;
 use etherparse::{
     Icmpv4Slice, Icmpv4Type, Icmpv6Slice, Icmpv6Type, IpDscp, IpHeaders, IpNumber, Ipv4Header,
     Ipv6Header, LaxIpSlice, PacketBuilder, icmpv4, icmpv6,

@@ -2,16 +2,16 @@
 //!
 //! It sees copies, never frames, and has no clock or thread of its own.
 
+mod channel;
 mod discovery;
 mod icmp;
-mod line;
 mod neighbors;
 mod ring;
 mod service;
 
+pub(crate) use channel::{Channel, Lane, MAX_REPLY, Origin, Reply, Request};
 pub(crate) use discovery::Discovery;
 pub(crate) use icmp::{Problem, QUOTE_V6};
-pub(crate) use line::{Lane, Line, MAX_REPLY, Origin, Reply, Request};
 pub(crate) use neighbors::GIVE_UP;
 pub(crate) use service::Service;
 

@@ -3,8 +3,9 @@
 //! Entries lie in three pools, each with its own limit, so that a flood can only displace its
 //! own kind. Nothing is asked unless traffic needs it, so every timer ends.
 
-use crate::route::{Fib, Reach, Status};
 use crate::stats::NeighborState as State;
+use crate::tables::adjacency::{Reach, Status};
+use crate::tables::fib::Fib;
 use std::collections::{BTreeMap, BTreeSet};
 use switch_config::{MacAddr, Nanos, NextHop, PortId};
 
@@ -44,7 +45,7 @@ pub struct Entry {
     /// The last that was heard from it.
     pub seen: Option<Sighting>,
     gateway: bool,
-    /// The questions sent since the last answer; 0 when it is not being asked.
+    /// The solicitations sent since the last answer; 0 when it is not being asked.
     asked: u8,
     deadline: Nanos,
 }
@@ -60,7 +61,7 @@ pub struct Sighting {
 /// What a message says about its sender's entry.
 #[derive(Clone, Copy, Debug)]
 pub struct Evidence {
-    /// It answers a question, so the path works both ways.
+    /// It answers a solicitation, so the path works both ways.
     pub confirms: bool,
     /// It may replace a known MAC address.
     pub overrides: bool,
@@ -70,7 +71,7 @@ pub struct Evidence {
 
 /// A solicitation to send: to one MAC address, or to all who may have the IP address.
 #[derive(Clone, Copy, Debug)]
-pub struct Question {
+pub struct Solicitation {
     pub hop: NextHop,
     pub to: Option<MacAddr>,
 }
@@ -118,7 +119,7 @@ pub struct Neighbors {
     /// Whether [`Neighbors::statuses`] has changed. The reader resets it.
     pub changed: bool,
     /// The reader takes these.
-    pub questions: Vec<Question>,
+    pub solicitations: Vec<Solicitation>,
 }
 
 impl Neighbors {
@@ -233,7 +234,7 @@ impl Neighbors {
         }
         entry.asked += 1;
         entry.deadline = now + ASK_INTERVAL;
-        self.questions.push(Question { hop, to });
+        self.solicitations.push(Solicitation { hop, to });
         self.store(hop, entry);
     }
 

@@ -1,11 +1,13 @@
 //! The slow path's state: it answers requests, and tells the workers what it learns.
 
+use super::channel::FarEnd;
 use super::icmp::Received;
-use super::line::FarEnd;
 use super::neighbors::{Neighbors, Sighting};
-use super::{Discovery, Line, MAX_REPLY, Origin, Reply, Request};
-use crate::route::{Fib, Snapshot};
+use super::{Channel, Discovery, MAX_REPLY, Origin, Reply, Request};
 use crate::stats::NeighborEntry;
+use crate::tables::adjacency::{Snapshot, Version};
+use crate::tables::fib::Fib;
+use crate::tables::links::Links;
 use std::collections::HashMap;
 use std::sync::Arc;
 use switch_config::{Config, Nanos, NextHop};
@@ -17,23 +19,28 @@ const RETRY: Nanos = Nanos(1_000_000);
 
 pub struct Service {
     neighbors: Neighbors,
+    links: Arc<Links>,
     snapshot: Arc<Snapshot>,
     /// Older snapshots, kept until no worker holds them, so that no worker ever frees one.
     retired: Vec<Arc<Snapshot>>,
-    lines: Vec<FarEnd>,
+    channels: Vec<FarEnd>,
 }
 
 impl Service {
-    /// The slow path, and a line to it for each worker.
-    pub fn new(config: &Config, workers: usize) -> (Self, Vec<Line>) {
-        let (near, lines) = (0..workers).map(|_| Line::new(config.ports.len())).unzip();
+    /// The slow path, and a channel to it for each worker.
+    pub fn new(config: &Config, links: Arc<Links>, workers: usize) -> (Self, Vec<Channel>) {
+        let (near, channels) = (0..workers)
+            .map(|_| Channel::new(config.ports.len()))
+            .unzip();
         let neighbors = static_neighbors(config);
-        let snapshot = Snapshot::new(Arc::new(Fib::new(config)), 0, neighbors.statuses());
+        let fib = Arc::new(Fib::new(config));
+        let snapshot = Snapshot::new(fib, Version::default(), &links, neighbors.statuses());
         let service = Self {
             neighbors,
+            links,
             snapshot: Arc::new(snapshot),
             retired: Vec::new(),
-            lines,
+            channels,
         };
         (service, near)
     }
@@ -42,8 +49,29 @@ impl Service {
         &self.snapshot
     }
 
-    /// Starts a new epoch. Learned neighbours stay if their interface and subnet do.
-    pub fn reconfigure(&mut self, config: &Config, fib: Fib) {
+    /// Makes the snapshot that goes with a new plan. A new `fib` starts a new epoch.
+    pub fn replan(
+        &mut self,
+        config: &Config,
+        links: Arc<Links>,
+        fib: Option<Fib>,
+    ) -> Arc<Snapshot> {
+        let mut version = self.snapshot.version;
+        version.plan = version.serial + 1;
+        version.epoch += u64::from(fib.is_some());
+        if let Some(fib) = &fib {
+            self.carry_over(config, fib);
+        }
+        self.links = links;
+        self.publish(
+            fib.map_or_else(|| self.snapshot.fib.clone(), Arc::new),
+            version,
+        );
+        self.snapshot.clone()
+    }
+
+    /// Learned neighbours stay if their interface and subnet do.
+    fn carry_over(&mut self, config: &Config, fib: &Fib) {
         let places: HashMap<_, _> = fib.interfaces.iter().map(|it| &it.name).zip(0..).collect();
         let mut neighbors = static_neighbors(config);
         for (NextHop { address, interface }, entry) in self.neighbors.entries() {
@@ -52,32 +80,33 @@ impl Service {
                 .get(name)
                 .map(|&interface| NextHop { address, interface });
             if let Some(hop) = hop.filter(|&hop| fib.is_neighbor(hop)) {
-                neighbors.inherit(&fib, hop, *entry);
+                neighbors.inherit(fib, hop, *entry);
             }
         }
         self.neighbors = neighbors;
-        self.publish(Arc::new(fib), self.snapshot.epoch + 1);
     }
 
     pub fn run(&mut self, now: Nanos, mut wake: impl FnMut(usize)) -> Option<Nanos> {
-        let replied: Vec<_> = (0..self.lines.len())
+        let replied: Vec<_> = (0..self.channels.len())
             .map(|it| self.serve(it, now))
             .collect();
         self.neighbors.run_timers(now);
-        let asked = self.send_questions();
+        let asked = self.send_solicitations();
         if self.neighbors.changed {
-            self.publish(self.snapshot.fib.clone(), self.snapshot.epoch);
+            self.publish(self.snapshot.fib.clone(), self.snapshot.version);
         }
-        for (worker, line) in self.lines.iter_mut().enumerate() {
-            if replied[worker] || line.behind || (asked && worker == 0) {
-                line.behind = line.behind && line.snapshots.push(self.snapshot.clone()).is_err();
+        for (worker, channel) in self.channels.iter_mut().enumerate() {
+            if replied[worker] || channel.behind || (asked && worker == 0) {
+                channel.behind =
+                    channel.behind && channel.snapshots.push(self.snapshot.clone()).is_err();
                 wake(worker);
             }
         }
         self.retired.retain(|old| Arc::strong_count(old) > 1);
 
-        let unfinished = |line: &FarEnd| line.behind || line.lanes.iter().any(|it| !it.is_empty());
-        let retry = self.lines.iter().any(unfinished).then_some(now + RETRY);
+        let unfinished =
+            |channel: &FarEnd| channel.behind || channel.lanes.iter().any(|it| !it.is_empty());
+        let retry = self.channels.iter().any(unfinished).then_some(now + RETRY);
         self.neighbors
             .next_deadline()
             .into_iter()
@@ -102,16 +131,16 @@ impl Service {
     fn serve(&mut self, worker: usize, now: Nanos) -> bool {
         let mut replied = false;
         let mut bytes = Vec::new();
-        for lane in 0..self.lines[worker].lanes.len() {
+        for lane in 0..self.channels[worker].lanes.len() {
             for _ in 0..LANE_QUOTA {
-                let line = &mut self.lines[worker];
-                if !line.replies.has_room(MAX_REPLY) {
+                let channel = &mut self.channels[worker];
+                if !channel.replies.has_room(MAX_REPLY) {
                     return replied;
                 }
-                let Some((epoch, request)) = line.lanes[lane].receive(&mut bytes) else {
+                let Some((epoch, request)) = channel.lanes[lane].receive(&mut bytes) else {
                     break;
                 };
-                if epoch == self.snapshot.epoch
+                if epoch == self.snapshot.version.epoch
                     && let Some((origin, frame)) = self.handle(request, &bytes, now)
                 {
                     let reply = Reply {
@@ -119,7 +148,7 @@ impl Service {
                         interface: origin.interface,
                         discovery: matches!(request, Request::Discovery(..)),
                     };
-                    replied |= self.lines[worker].replies.send(reply, &frame);
+                    replied |= self.channels[worker].replies.send(reply, &frame);
                 }
             }
         }
@@ -162,32 +191,31 @@ impl Service {
         }
     }
 
-    /// Hands the table's questions to the first worker. One that finds no room is asked again later.
-    fn send_questions(&mut self) -> bool {
+    /// Hands the table's solicitations to the first worker. One that finds no room is asked again later.
+    fn send_solicitations(&mut self) -> bool {
         let mut sent = false;
-        for question in self.neighbors.questions.drain(..) {
+        for solicitation in self.neighbors.solicitations.drain(..) {
             let reply = Reply {
-                epoch: self.snapshot.epoch,
-                interface: question.hop.interface,
+                epoch: self.snapshot.version.epoch,
+                interface: solicitation.hop.interface,
                 discovery: true,
             };
-            if let Some(frame) = question.frame(self.snapshot.fib.interface(reply.interface)) {
-                sent |= self.lines[0].replies.send(reply, &frame);
+            if let Some(frame) = solicitation.frame(self.snapshot.fib.interface(reply.interface)) {
+                sent |= self.channels[0].replies.send(reply, &frame);
             }
         }
         sent
     }
 
-    fn publish(&mut self, fib: Arc<Fib>, epoch: u64) {
-        let new = Arc::new(Snapshot::new(fib, epoch, self.neighbors.statuses()));
+    fn publish(&mut self, fib: Arc<Fib>, mut version: Version) {
+        version.serial += 1;
+        let new = Snapshot::new(fib, version, &self.links, self.neighbors.statuses());
         self.neighbors.changed = false;
         self.retired.retain(|old| Arc::strong_count(old) > 1);
-        // The first snapshot of an epoch reaches the workers with their new configuration.
-        let same_epoch = epoch == self.snapshot.epoch;
-        self.retired
-            .push(std::mem::replace(&mut self.snapshot, new));
-        for line in &mut self.lines {
-            line.behind = same_epoch;
+        (self.retired).push(std::mem::replace(&mut self.snapshot, Arc::new(new)));
+        for channel in &mut self.channels {
+            // A plan's first snapshot reaches the workers with it.
+            channel.behind = version.serial != version.plan;
         }
     }
 }

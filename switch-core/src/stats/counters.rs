@@ -1,10 +1,10 @@
 //! Counters. Each has one writer, so it needs no locked instruction, and anyone may read it.
 
 use super::histogram::Histogram;
-use crate::DropReason;
+use crate::packet::{DropReason, QueueId};
 use bytemuck::Zeroable;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use switch_config::CLASSES;
+use switch_config::{Bytes, CLASSES};
 
 #[derive(Default, Zeroable)]
 #[repr(transparent)]
@@ -82,7 +82,8 @@ counters! {
         counts: rx_packets, rx_bytes, tx_packets, tx_bytes, consumed, flooded, not_learned,
             mirrored, scrubbed, updated, removed, unknown;
         rest:
-            /// For each lossless class, what frames from this port hold in this worker's queues.
+            /// For each lossless class, what this worker has charged to the port, less what it has
+            /// given back. Only the sum over all workers means anything.
             lossless_bytes: [Counter; CLASSES];
     }
 }
@@ -98,9 +99,7 @@ counters! {
             /// 1 while ageing uses the reduced lifetime.
             reduced: Counter,
             /// 1 while the peer has paused the queue.
-            paused: Counter,
-            /// ABM's share of the port, as the bits of an `f64`.
-            share: Counter;
+            paused: Counter;
     }
 }
 
@@ -132,6 +131,15 @@ pub struct Counters {
     pub queues: Box<[QueueCounters]>,
     /// By queue. Only the pages that are written take memory.
     pub delays: Box<[Histogram]>,
+    /// For each ingress port and lossless class. Any worker writes it, but only past XOFF.
+    pub headroom_used: Box<[AtomicU64]>,
+}
+
+/// The sum of what several workers have counted up and down. They are not read at one instant, so
+/// it may be briefly negative, which reads as 0.
+pub fn net<'a>(counters: impl Iterator<Item = &'a Counter>) -> u64 {
+    let counts = counters.map(|counter| counter.get() as i64);
+    counts.fold(0, i64::wrapping_add).max(0) as u64
 }
 
 impl Counters {
@@ -143,6 +151,20 @@ impl Counters {
                 .collect(),
             queues: bytemuck::zeroed_slice_box(ports * CLASSES),
             delays: bytemuck::zeroed_slice_box(ports * CLASSES),
+            headroom_used: bytemuck::zeroed_slice_box(ports * CLASSES),
         }
+    }
+
+    /// What the frames of one ingress port and lossless class hold of the buffer.
+    pub fn lossless_bytes(&self, group: QueueId) -> Bytes {
+        let (port, class) = (group.port().index(), group.class().index());
+        Bytes(net(self
+            .ports
+            .iter()
+            .map(|ports| &ports[port].lossless_bytes[class])))
+    }
+
+    pub fn headroom_used(&self, group: QueueId) -> Bytes {
+        Bytes(self.headroom_used[group.index()].load(Relaxed))
     }
 }

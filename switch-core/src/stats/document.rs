@@ -91,6 +91,14 @@ pub enum PortState {
     NoLink,
 }
 
+impl PortState {
+    /// Whether the port receives frames and queues them.
+    #[inline]
+    pub fn is_up(self) -> bool {
+        matches!(self, Self::Up | Self::Held)
+    }
+}
+
 /// Counts of signal fields.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct SignalStats {

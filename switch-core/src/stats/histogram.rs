@@ -54,7 +54,7 @@ impl Histogram {
     }
 }
 
-/// What a run of delays came to.
+/// What some delays came to.
 #[derive(Clone, Copy, Default)]
 pub struct Summary {
     pub count: u64,
@@ -62,14 +62,49 @@ pub struct Summary {
     pub max: Nanos,
 }
 
-impl Summary {
-    /// Records `count` frames that each waited `delay`.
+/// Records the delays of frames that leave together. Those that also arrived together take one
+/// update of the histogram.
+pub struct Recorder<'a> {
+    histogram: &'a Histogram,
+    summary: Summary,
+    delay: Nanos,
+    count: u64,
+}
+
+impl<'a> Recorder<'a> {
     #[inline(always)]
-    pub fn record(&mut self, histogram: &Histogram, delay: Nanos, count: u64) {
-        histogram.0[bucket(delay.0.min(LONGEST))].add(count);
-        self.count += count;
-        self.total = self.total + Nanos(delay.0.wrapping_mul(count));
-        self.max = self.max.max(delay);
+    pub fn new(histogram: &'a Histogram, first: Nanos) -> Self {
+        Self {
+            histogram,
+            summary: Summary::default(),
+            delay: first,
+            count: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn record(&mut self, delay: Nanos) {
+        if delay != self.delay {
+            self.flush();
+            (self.delay, self.count) = (delay, 0);
+        }
+        self.count += 1;
+    }
+
+    #[inline(always)]
+    fn flush(&mut self) {
+        let (summary, delay) = (&mut self.summary, self.delay);
+        self.histogram.0[bucket(delay.0.min(LONGEST))].add(self.count);
+        summary.count += self.count;
+        summary.total = summary.total + Nanos(delay.0.wrapping_mul(self.count));
+        summary.max = summary.max.max(delay);
+    }
+
+    /// `None` if nothing was recorded.
+    #[inline(always)]
+    pub fn finish(mut self) -> Option<Summary> {
+        self.flush();
+        (self.summary.count != 0).then_some(self.summary)
     }
 }
 

@@ -1,6 +1,5 @@
 //! Counters, and the document that reports them.
 
-pub(crate) mod collect;
 pub(crate) mod counters;
 mod document;
 pub(crate) mod histogram;

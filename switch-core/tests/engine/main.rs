@@ -4,12 +4,13 @@ mod accounting;
 mod acl;
 mod aging;
 mod allocation;
+mod batches;
 mod bridge;
 mod buffer;
 mod csig;
 mod devices;
 mod ecn;
-mod memo;
+
 mod paths;
 mod pfc;
 mod policies;

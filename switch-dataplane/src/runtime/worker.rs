@@ -1,4 +1,4 @@
-//! A worker's loop: take a burst from each receive queue, and run it to completion.
+//! A worker's loop: gather bursts from its receive queues into batches, and run each to completion.
 
 use super::clock::Clock;
 use super::host::WorkerHost;
@@ -74,19 +74,30 @@ impl Worker {
             queue.receive(burst, &mut |reason, frames| {
                 engine.count_lost(port, reason, frames)
             });
-            if !burst.is_empty() {
-                work.bursts += 1;
-                work.received += burst.len() as u64;
-                self.clock.advance(now);
-                self.host.probe.received(port, burst, *now);
-                engine.receive(port, burst, *now, &mut self.host);
-                self.clock.advance(now);
-                if engine.is_ripe() {
+            if burst.is_empty() {
+                continue;
+            }
+            work.bursts += 1;
+            work.received += burst.len() as u64;
+            self.clock.advance(now);
+            self.host.probe.received(port, burst, *now);
+            if !engine.gather(port, burst, *now, &mut self.host) {
+                self.forward(now);
+                if self.engine.has_full_burst() {
                     self.poll(*now);
                 }
             }
         }
+        if work.bursts != bursts {
+            self.forward(now);
+        }
         work.bursts != bursts
+    }
+
+    #[inline(never)]
+    fn forward(&mut self, now: &mut Nanos) {
+        self.engine.forward(*now, &mut self.host);
+        self.clock.advance(now);
     }
 
     #[inline]

@@ -1,0 +1,359 @@
+//! One worker's traffic manager: the ports and queues that it owns, its part of the buffer, and the
+//! bookkeeping that follows a change of depth. The stages from `enqueue` on drive it.
+
+use crate::context::{Context, Place};
+use crate::host::{EventKind, Host, Peer};
+use crate::packet::{BURST, DropReason, Frame, QueueId};
+use crate::stats::counters::{Counters, net};
+use crate::stats::{AgingMode, PortState};
+use crate::traffic::Clock;
+use crate::traffic::abm::{Abm, Factors};
+use crate::traffic::deadlines::Deadlines;
+use crate::traffic::pfc::PriorityGroups;
+use crate::traffic::pool::Account;
+use crate::traffic::port::Port;
+use crate::traffic::preempt::Victims;
+use crate::traffic::queue::Queue;
+use crate::traffic::settings::Settings;
+use crate::traffic::signal::{QueueMeter, WireMeter};
+use crate::traffic::store::Store;
+use std::sync::Arc;
+use switch_config::{Bytes, Nanos, Policy, PortId};
+
+/// Ports and queues are indexed by their ids; those of other workers stay empty.
+pub struct TrafficManager<F> {
+    pub settings: Arc<Settings>,
+    /// For each port, the worker that owns it.
+    pub owners: Box<[usize]>,
+    pub owned: Box<[PortId]>,
+    pub ports: Box<[Port<F>]>,
+    pub queues: Box<[Queue]>,
+    pub store: Store<F>,
+    pub pool: Account,
+    /// The depth of all queues.
+    pub used: Bytes,
+    pub deadlines: Deadlines,
+    /// Whether a whole burst has been queued for some port since the last poll.
+    pub has_full_burst: bool,
+    /// When the queues were last compared with their limits, and the free count then.
+    pub reviewed: (Nanos, Bytes),
+    /// When that is next due.
+    pub review_due: Nanos,
+    pub abm: Abm,
+    pub victims: Victims,
+    pub groups: PriorityGroups,
+    /// The most that `used` has been, and the lease, when the whole buffer was last measured.
+    measured_at: (Bytes, Bytes),
+}
+
+impl<F: Frame> TrafficManager<F> {
+    pub fn new(
+        (worker, owners): (usize, &[usize]),
+        (settings, seed): (Arc<Settings>, u64),
+        pool: Account,
+        counters: &Arc<Counters>,
+        factors: Arc<Factors>,
+    ) -> Self {
+        let (ports, queues) = (settings.ports.len(), settings.queues.len());
+        let mut store = Store::new(&settings.buffer, queues);
+        let queue = |(id, it)| Queue::new(QueueId::from_index(id), store.open_fifo(), it, seed);
+        let mut manager = Self {
+            ports: settings.ports.iter().map(Port::new).collect(),
+            queues: settings.queues.iter().enumerate().map(queue).collect(),
+            used: Bytes::ZERO,
+            deadlines: Deadlines::new(ports),
+            has_full_burst: false,
+            reviewed: (Nanos::ZERO, Bytes::ZERO),
+            review_due: Nanos::MAX,
+            abm: Abm::new(factors, ports),
+            victims: Victims::new(queues),
+            groups: PriorityGroups::new(counters.clone(), worker),
+            measured_at: (Bytes::ZERO, Bytes::ZERO),
+            settings: settings.clone(),
+            owned: ((0..=u8::MAX).map(PortId).zip(owners))
+                .filter_map(|(port, &owner)| (owner == worker).then_some(port))
+                .collect(),
+            owners: owners.into(),
+            store,
+            pool,
+        };
+        manager.configure(settings, true, Nanos::ZERO);
+        (counters.workers[worker].spent_bytes).set(manager.pool.spent().0);
+        manager
+    }
+
+    fn owned_queues(&self) -> impl Iterator<Item = QueueId> {
+        self.owned.iter().flat_map(|&port| QueueId::all_of(port))
+    }
+
+    /// Takes up new settings. Queued frames stay where they are.
+    pub fn configure(&mut self, settings: Arc<Settings>, is_first: bool, now: Nanos) {
+        let window = |settings: &Settings| settings.ibcs.as_ref().map(|ibcs| ibcs.window);
+        let restarts_meters = is_first || window(&settings) != window(&self.settings);
+        for (port, new) in self.ports.iter_mut().zip(&settings.ports) {
+            port.configure(new);
+            if restarts_meters {
+                port.meter = WireMeter::new(now, window(&settings));
+                port.shaper.refill(now);
+            }
+        }
+        for (queue, new) in self.queues.iter_mut().zip(&settings.queues) {
+            queue.configure(new);
+            if restarts_meters {
+                queue.meter = QueueMeter::new(now, window(&settings), queue.depth);
+            }
+        }
+        (self.owned.iter()).for_each(|&port| self.abm.share_out(port, &settings));
+        let set_aside = |id: QueueId| match &self.queues[id.index()] {
+            queue if queue.admission.lossless => settings.port(id.port()).headroom.0,
+            queue => queue.depth.max(queue.admission.reserved).0,
+        };
+        let spent = self.owned_queues().map(set_aside).sum::<u64>() as i64;
+        self.pool.reset(spent + self.groups.shared_bytes);
+        self.settings = settings;
+    }
+
+    /// Resets the counters of this worker's queues, and returns how many frames they hold.
+    pub fn clear_counters<H: Host>(&mut self, cx: &Context<H>) -> u64 {
+        let mut queued = 0;
+        for id in self.owned_queues() {
+            let (queue, counters) = (&self.queues[id.index()], cx.queue_counters(id));
+            cx.counters.delays[id.index()].clear(Nanos(counters.delay_max.get()));
+            counters.clear();
+            counters.peak_bytes.set(queue.depth.0);
+            queued += queue.fifo.len() as u64;
+        }
+        cx.totals().peak_bytes.set(0);
+        self.measured_at = (Bytes::ZERO, Bytes::ZERO);
+        self.note_peak(cx);
+        queued
+    }
+
+    #[inline]
+    pub fn deadline(&self) -> Nanos {
+        self.deadlines.earliest().min(self.review_due)
+    }
+
+    /// Whether time alone would take any frame out.
+    pub fn is_draining(&self) -> bool {
+        self.owned.iter().any(|&id| {
+            let port = &self.ports[id.index()];
+            let ages = |class| {
+                self.queues[QueueId::new(id, class).index()]
+                    .aging
+                    .rule
+                    .is_on()
+            };
+            port.pause_sender.has_frame()
+                || !port.tx.frames.is_empty()
+                || (port.state == PortState::Up && !port.backlog.is_empty())
+                || port.backlog.into_iter().any(ages)
+        })
+    }
+
+    /// Has the port's timers run no later than `time`.
+    #[inline]
+    pub fn set_timer(&mut self, port: PortId, time: Nanos) {
+        let timer = &mut self.ports[port.index()].timer;
+        *timer = time.min(*timer);
+        self.deadlines.wake(port, time);
+    }
+
+    /// A queue's limit at this moment.
+    #[inline(always)]
+    pub fn limit(&self, id: QueueId) -> Bytes {
+        let admission = &self.queues[id.index()].admission;
+        if self.settings.buffer.policy == Policy::Abm && !admission.lossless {
+            return (self.abm.factors.scale(id, admission.limit)).limit(self.pool.free());
+        }
+        admission.limit.limit(self.pool.free())
+    }
+
+    /// Follows the arrival of some frames.
+    #[inline(always)]
+    pub fn grown<H: Host>(&mut self, id: QueueId, cx: &mut Context<H>) {
+        let (queue, counters) = (&mut self.queues[id.index()], cx.queue_counters(id));
+        let port = &mut self.ports[id.port().index()];
+        let added = (queue.fifo.len() as u32).wrapping_sub(counters.depth_packets.get() as u32);
+        port.new_frames = port.new_frames.wrapping_add(added);
+        self.has_full_burst |= port.new_frames as usize >= BURST;
+        queue.meter.advance(cx.now);
+        queue.meter.depth = queue.depth;
+        counters.depth_packets.set(queue.fifo.len() as u64);
+        counters.depth_bytes.set(queue.depth.0);
+        counters.peak_bytes.raise(queue.depth.0);
+        if !port.backlog.contains(id.class())
+            && let Some(arrived) = self.store.head_arrived(&queue.fifo)
+        {
+            port.backlog.set(id.class(), true);
+            port.timer = port.timer.min(queue.aging.expiry(arrived).0);
+            if port.pause_receiver.paused.contains(id.class()) {
+                // The watchdog has a frame to watch now.
+                port.timer = cx.now;
+            }
+            self.deadlines.wake(id.port(), cx.now);
+        }
+        self.observe_aging(id, cx);
+    }
+
+    /// Follows the removal of frames that took `freed` of a queue, which had been advanced.
+    #[inline(always)]
+    pub fn shrunk<H: Host>(&mut self, id: QueueId, freed: Bytes, cx: &mut Context<H>) {
+        let (queue, counters) = (&mut self.queues[id.index()], cx.queue_counters(id));
+        let before = queue.depth;
+        queue.depth.0 -= freed.0;
+        queue.meter.depth = queue.depth;
+        self.used.0 -= freed.0;
+        if !queue.admission.lossless {
+            self.pool
+                .give(queue.admission.unreserved(queue.depth, before));
+        }
+        counters.depth_packets.set(queue.fifo.len() as u64);
+        counters.depth_bytes.set(queue.depth.0);
+        if queue.fifo.is_empty() {
+            let port = &mut self.ports[id.port().index()];
+            port.backlog.set(id.class(), false);
+            port.scheduler.emptied(id.class());
+            queue.fifo.rewind();
+        }
+        if self.settings.buffer.policy == Policy::Abm {
+            (self.abm).observe(id, queue.depth, self.pool.free(), &self.settings);
+        }
+        // A queue that shrinks cannot become congested by it.
+        if !queue.aging.is_calm() {
+            self.observe_aging(id, cx);
+        }
+    }
+
+    /// Drops the head of a queue that is not empty.
+    pub fn drop_head<H: Host<Frame = F>>(
+        &mut self,
+        id: QueueId,
+        reason: DropReason,
+        cx: &mut Context<H>,
+    ) {
+        let queue = &mut self.queues[id.index()];
+        queue.advance(cx.now);
+        let wanted = cx.wants_dropped_bytes();
+        let alloc = |stored, len| wanted.then(|| cx.host.alloc(stored, len))?;
+        let meta = match self.store.pop(&mut queue.fifo, alloc) {
+            Some(head) => {
+                head.frame.prefetch();
+                cx.drop(head.frame, &head.meta, Place::Queue(id), reason);
+                head.meta
+            }
+            None => {
+                let meta = self.store.discard(&mut queue.fifo);
+                cx.note_drop(None, &meta, Place::Queue(id), reason);
+                meta
+            }
+        };
+        let freed = self.settings.cell.charge(meta.len);
+        if queue.admission.lossless {
+            self.release_lossless(meta.priority_group(), freed, cx);
+        }
+        self.shrunk(id, freed, cx);
+    }
+
+    /// Compares a queue's depth with its ageing thresholds.
+    #[inline(always)]
+    pub fn observe_aging<H: Host>(&mut self, id: QueueId, cx: &mut Context<H>) {
+        let (queue, limit) = (&self.queues[id.index()], self.limit(id));
+        if !queue.aging.is_calm() || queue.aging.is_congested(queue.depth, limit) {
+            self.adapt_lifetime(id, limit, cx);
+        }
+    }
+
+    #[inline(never)]
+    fn adapt_lifetime<H: Host>(&mut self, id: QueueId, limit: Bytes, cx: &mut Context<H>) {
+        let Queue { aging, depth, .. } = &mut self.queues[id.index()];
+        if !aging.observe(*depth, limit, cx.now) {
+            let due = aging.change_due;
+            return self.set_timer(id.port(), due);
+        }
+        let counters = cx.queue_counters(id);
+        counters.aging_transitions.add(1);
+        (counters.reduced).set((aging.mode == AgingMode::Reduced).into());
+        cx.event(id, *depth, EventKind::Aging(aging.mode));
+        self.set_timer(id.port(), cx.now);
+    }
+
+    /// Charges a lossless frame's `size` to its priority group, and returns whether there was room.
+    #[inline(never)]
+    pub fn charge_lossless<H: Host>(
+        &mut self,
+        group: QueueId,
+        size: Bytes,
+        cx: &mut Context<H>,
+    ) -> bool {
+        let bounds = (self.limit(group), self.settings.port(group.port()).headroom);
+        let has_room = self.groups.charge(group, size, bounds, &mut self.pool);
+        if has_room {
+            self.control_flow(group.port(), cx);
+        }
+        has_room
+    }
+
+    #[inline(never)]
+    pub fn release_lossless<H: Host>(&mut self, group: QueueId, size: Bytes, cx: &mut Context<H>) {
+        self.groups.release(group, size, &mut self.pool);
+        if !(self.ports[group.port().index()].pause_sender.paused).is_empty() {
+            self.control_flow(group.port(), cx);
+        }
+    }
+
+    /// Decides which classes a port's peer should pause, or has the port's owner do that.
+    pub fn control_flow<H: Host>(&mut self, id: PortId, cx: &mut Context<H>) {
+        let (Some(pfc), port) = (&self.settings.pfc, self.settings.port(id)) else {
+            return;
+        };
+        if self.owners[id.index()] != cx.worker {
+            return cx.host.wake(Peer::Worker(self.owners[id.index()]));
+        }
+        for group in QueueId::all_of(id) {
+            if port.state.is_up() && self.queues[group.index()].admission.lossless {
+                let xoff = self.limit(group);
+                let xon = xoff - pfc.xon_offset.unwrap_or(port.full_frame + port.full_frame);
+                let sender = &mut self.ports[id.index()].pause_sender;
+                let is_paused = sender.paused.contains(group.class());
+                if sender.set(
+                    group.class(),
+                    self.groups.should_pause(group, is_paused, xon, xoff),
+                ) {
+                    self.deadlines.wake(id, cx.now);
+                }
+            }
+        }
+    }
+
+    /// Keeps the buffer's watermark. The other workers' use is read only when this one has grown.
+    #[inline]
+    pub fn note_peak<H: Host>(&mut self, cx: &Context<H>) {
+        let (highest, leased) = self.measured_at;
+        if self.used > highest || self.pool.leased() != leased {
+            self.measured_at = (self.used.max(highest), self.pool.leased());
+            cx.totals().used_bytes.set(self.used.0);
+            let used = net(cx.counters.workers.iter().map(|it| &it.used_bytes));
+            (cx.totals().peak_bytes).raise(used.min(self.settings.buffer.size.0));
+        }
+    }
+
+    /// Ends a pass that may have changed the buffer's use.
+    #[inline]
+    pub fn publish_use<H: Host>(&mut self, cx: &Context<H>) {
+        let totals = cx.totals();
+        totals.used_bytes.set(self.used.0);
+        totals.spent_bytes.set(self.pool.spent().0);
+        self.pool.settle();
+        // With several workers the free count can move at any time, unseen.
+        let moved = self.pool.free() != self.reviewed.1 || cx.has_other_workers();
+        let interval = match self.settings.clock {
+            Clock::Real => Nanos(100_000),
+            Clock::Virtual => Nanos(10_000),
+        };
+        self.review_due = match moved && self.settings.watches_limits && self.used != Bytes::ZERO {
+            true => cx.now.max(self.reviewed.0 + interval),
+            false => Nanos::MAX,
+        };
+    }
+}

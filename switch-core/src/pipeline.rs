@@ -1,0 +1,311 @@
+//! Calls the stages in order, and gives each its part of the plan. Every frame takes this one path.
+
+use crate::context::Context;
+use crate::host::Host;
+use crate::manager::TrafficManager;
+use crate::packet::{BATCH, BURST, Batch, DropReason, Frame, Packet, Pending, QueueId};
+use crate::plan::Plan;
+use crate::stages::bridge::{Bridge, Lookups};
+use crate::stages::enqueue::Enqueue;
+use crate::stages::handoff::Handoff;
+use crate::stages::route::Router;
+use crate::stages::{
+    classify, dequeue, discard, flood, fragment, path, retag, routed_port, signal, timers, transmit,
+};
+use crate::tables::acl::Search;
+use crate::tables::fdb::Fdb;
+use switch_config::{Nanos, Policy, PortId};
+
+/// As much as can come for a port between two polls, so that a port which is fast enough for its
+/// traffic is never held back by the loop that serves it.
+const BURSTS_A_SERVICE: usize = 2 * BATCH / BURST;
+/// How soon to try again when there was no frame to read a queued one into.
+const MEMORY_RETRY: Nanos = Nanos(10_000);
+
+/// The most frames in a batch: a burst that is flooded, or jumbo frames cut to 1,280 bytes.
+pub fn batch_capacity(ports: usize) -> usize {
+    BURST * (ports + 8)
+}
+
+/// The state that the stages keep on one worker.
+pub struct Pipeline<F> {
+    pub batch: Batch<F>,
+    /// The rest of a batch that is being finished a burst at a time.
+    rest: Vec<Packet<F>>,
+    search: Search,
+    lookups: Lookups,
+    pub router: Router<F>,
+    pub handoff: Handoff<F>,
+    enqueue: Enqueue<F>,
+    pub tm: TrafficManager<F>,
+}
+
+/// What the stages read.
+#[derive(Clone, Copy)]
+pub struct Tables<'a> {
+    pub plan: &'a Plan,
+    pub fdb: &'a Fdb,
+}
+
+impl<F: Frame> Pipeline<F> {
+    pub fn new(router: Router<F>, handoff: Handoff<F>, tm: TrafficManager<F>) -> Self {
+        Self {
+            batch: Batch::new(batch_capacity(tm.ports.len())),
+            rest: Vec::with_capacity(BATCH),
+            search: Search::new(),
+            lookups: Lookups::new(),
+            enqueue: Enqueue::new(tm.ports.len()),
+            router,
+            handoff,
+            tm,
+        }
+    }
+
+    /// Takes a batch of parsed frames as far as their queues.
+    #[inline]
+    pub fn forward<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
+        let (batch, plan) = (&mut self.batch, tables.plan);
+        classify::run(batch, &plan.classes);
+        if let Some(filter) = &plan.filter {
+            filter.run(batch, &mut self.search, &plan.classes, cx);
+        }
+        if batch.needs(Pending::TRACE) {
+            classify::trace(batch, cx);
+        }
+        if batch.needs(Pending::ROUTED_PORT) {
+            routed_port::run(batch, &plan.links);
+        }
+        if batch.needs(Pending::BRIDGE) {
+            let bridge = Bridge::new(&plan.links, tables.fdb, &plan.config.bridge, cx.now);
+            bridge.run(batch, &mut self.lookups, cx);
+        }
+        self.route(tables, cx);
+        self.send_headers(tables, cx);
+    }
+
+    /// The stages from routing on, which the switch's own frames pass too.
+    #[inline(never)]
+    fn route<H: Host<Frame = F>>(&mut self, Tables { plan, fdb }: Tables, cx: &mut Context<H>) {
+        let batch = &mut self.batch;
+        if batch.needs(Pending::ROUTE) {
+            self.router.forward(batch, &plan.links, cx);
+        }
+        if batch.needs(Pending::VLAN) {
+            Bridge::new(&plan.links, fdb, &plan.config.bridge, cx.now).look_up_routed(batch);
+        }
+        if !batch.punts.is_empty() {
+            self.router.punt(batch, &plan.links, cx.now);
+        }
+        if batch.needs(Pending::WAIT) {
+            self.router.park(batch, cx);
+        }
+        self.router.finish(batch);
+        if batch.needs(Pending::FLOOD | Pending::FRAGMENT) && batch.packets.len() > BURST {
+            // That bounds what the frames can grow to.
+            self.rest.extend(batch.packets.drain(..).rev());
+            while !self.rest.is_empty() {
+                self.batch.pending = Pending::empty();
+                let burst = self.rest.drain(self.rest.len().saturating_sub(BURST)..);
+                burst.rev().for_each(|packet| self.batch.push(packet));
+                self.deliver(plan, cx);
+            }
+        } else {
+            self.deliver(plan, cx);
+        }
+        self.batch.pending = Pending::empty();
+    }
+
+    /// Takes frames whose links are chosen to their queues, or to the workers that own those.
+    #[inline(never)]
+    fn deliver<H: Host<Frame = F>>(&mut self, plan: &Plan, cx: &mut Context<H>) {
+        let (batch, links) = (&mut self.batch, &*plan.links);
+        if batch.needs(Pending::FRAGMENT) {
+            fragment::run(batch, cx);
+        }
+        if batch.needs(Pending::FLOOD) {
+            flood::run(batch, links, cx);
+        }
+        let ibcs = (plan.traffic.ibcs.as_ref()).filter(|_| batch.needs(Pending::SIGNAL));
+        if let Some(ibcs) = ibcs {
+            signal::scrub(batch, links, ibcs, cx);
+        }
+        path::run(batch, links, cx);
+        if let Some(ibcs) = ibcs {
+            signal::strip(batch, links, ibcs, cx);
+        }
+        if links.vlan_aware {
+            retag::run(batch, links);
+        }
+        if batch.needs(Pending::DISCARD) {
+            discard::run(batch, plan.traffic.pfc.is_some(), cx);
+        }
+        if cx.has_other_workers() {
+            let own = self.handoff.send(batch, &self.tm.owners, cx);
+            self.enqueue.run(own.drain(..), &mut self.tm, cx);
+        } else if !batch.packets.is_empty() {
+            let now = cx.now;
+            let own = batch.packets.drain(..).map(|packet| packet.arrived_at(now));
+            self.enqueue.run(own, &mut self.tm, cx);
+        }
+    }
+
+    /// Sends mirrored and returned headers on their way. Those cause no frames themselves, but one
+    /// may evict a frame that is then mirrored; the mirror's rate limit ends that.
+    #[inline]
+    fn send_headers<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
+        loop {
+            let mirrored = &mut cx.drops.mirror.frames;
+            if !mirrored.is_empty() {
+                let (port, count) = (mirrored[0].meta.ingress, mirrored.len() as u64);
+                self.batch.packets.append(mirrored);
+                cx.totals().generated.add(count);
+                cx.port_counters(port).mirrored.add(count);
+            } else if !self.enqueue.returned.is_empty() {
+                (self.enqueue.returned.drain(..)).for_each(|header| self.batch.push(header));
+            } else {
+                return;
+            }
+            self.route(tables, cx);
+        }
+    }
+
+    /// Takes other workers' frames and the slow path's, runs timers and transmits. Returns whether
+    /// there was anything to do.
+    #[inline]
+    pub fn poll<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) -> bool {
+        let mut worked = false;
+        self.handoff.is_behind = false;
+        for ring in 0..self.handoff.rings() {
+            let packets = self.handoff.receive(ring, cx);
+            if !packets.is_empty() {
+                worked = true;
+                self.enqueue.run(packets.drain(..), &mut self.tm, cx);
+                if self.tm.has_full_burst {
+                    self.serve_ports(cx);
+                }
+                self.send_headers(tables, cx);
+            }
+        }
+        if self.router.deadline() <= cx.now {
+            worked = true;
+            self.serve_router(tables, cx);
+        }
+        worked |= self.serve_ports(cx);
+        self.send_headers(tables, cx);
+        worked
+    }
+
+    /// Takes what the slow path has sent, and ends waits that have run out.
+    #[inline(never)]
+    fn serve_router<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
+        if self.router.refresh() {
+            self.retry_waiting(tables, cx);
+        }
+        while self.router.expire(&mut self.batch, cx) {
+            self.route(tables, cx);
+        }
+        let plan = tables.plan;
+        (self.router).originate(&mut self.batch, (&plan.links, &plan.classes), cx);
+        self.route(tables, cx);
+    }
+
+    /// Routes the packets that wait for neighbours again, in order, before a newer one can pass.
+    fn retry_waiting<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
+        let waiting = self.router.waiting();
+        for done in (0..waiting).step_by(BURST) {
+            (self.router).retry(BURST.min(waiting - done), &mut self.batch, cx);
+            self.route(tables, cx);
+        }
+    }
+
+    /// Serves every port that is due, and returns whether any frame left.
+    #[inline]
+    fn serve_ports<H: Host<Frame = F>>(&mut self, cx: &mut Context<H>) -> bool {
+        if cx.has_other_workers() {
+            self.follow_other_workers(cx);
+        }
+        let (tm, mut sent, mut start) = (&mut self.tm, false, 0);
+        while let Some(port) = tm.deadlines.take_due(start, cx.now) {
+            sent |= serve(port, tm, cx);
+            start = port.index() + 1;
+        }
+        if start != 0 {
+            tm.publish_use(cx);
+        }
+        tm.has_full_burst = false;
+        if cx.now >= tm.review_due {
+            timers::review(tm, cx);
+        }
+        sent
+    }
+
+    /// Reacts to what other workers have taken from the buffer.
+    fn follow_other_workers<H: Host<Frame = F>>(&mut self, cx: &mut Context<H>) {
+        let tm = &mut self.tm;
+        tm.pool.settle();
+        if tm.settings.buffer.policy == Policy::Preemptive && self.enqueue.preempt(tm, cx) {
+            tm.publish_use(cx);
+        }
+        if tm.settings.pfc.is_some() {
+            (0..tm.owned.len()).for_each(|index| tm.control_flow(tm.owned[index], cx));
+        }
+    }
+
+    /// Takes up a new plan, and has every port and waiting packet looked at afresh.
+    pub fn adopt<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
+        let tm = &mut self.tm;
+        tm.configure(tables.plan.traffic.clone(), false, cx.now);
+        for index in 0..tm.owned.len() {
+            tm.set_timer(tm.owned[index], cx.now);
+            for id in QueueId::all_of(tm.owned[index]) {
+                let depth = tm.queues[id.index()].depth;
+                tm.abm.observe(id, depth, tm.pool.free(), &tm.settings);
+                tm.victims.observe(id, &tm.queues, &tm.settings);
+            }
+        }
+        self.enqueue.preempt(tm, cx);
+        tm.publish_use(cx);
+        self.router.adopt(&tables.plan.routes);
+        self.retry_waiting(tables, cx);
+    }
+}
+
+/// Does all that is due on a port, and sets its next deadline. Returns whether a frame left.
+#[inline(never)]
+fn serve<H: Host>(id: PortId, tm: &mut TrafficManager<H::Frame>, cx: &mut Context<H>) -> bool {
+    if tm.ports[id.index()].pause_receiver.has_news {
+        timers::run_pauses(id, tm, cx);
+    }
+    let port = &mut tm.ports[id.index()];
+    port.new_frames = 0;
+    if cx.now >= port.timer {
+        if !port.state.is_up() {
+            let count = port.tx.frames.len();
+            transmit::discard(count, id, &mut port.tx, DropReason::LinkDown, cx);
+        }
+        timers::run(id, tm, cx);
+    }
+    dequeue::refill(id, tm, cx.now);
+    let (mut sent, mut has_memory) = (false, true);
+    for _ in 0..BURSTS_A_SERVICE {
+        let is_left_over = !tm.ports[id.index()].tx.frames.is_empty();
+        if !is_left_over {
+            has_memory = dequeue::run(id, tm, cx);
+        }
+        let port = &mut tm.ports[id.index()];
+        let more = is_left_over || (port.tx.frames.len() == BURST && !port.backlog.is_empty());
+        sent |= transmit::run(id, &mut port.tx, cx);
+        if !more || !port.tx.frames.is_empty() {
+            break;
+        }
+    }
+    let start = dequeue::next_start(id, tm, cx.now);
+    let port = &tm.ports[id.index()];
+    let next = match port.tx.frames.is_empty() {
+        true if has_memory => start,
+        true => cx.now + MEMORY_RETRY,
+        false => transmit::retry_at(&port.tx, cx.now),
+    };
+    tm.deadlines.wake(id, next.min(port.timer));
+    sent
+}

@@ -1,0 +1,272 @@
+//! Reads the counters into the statistics document, without stopping their writers.
+
+use crate::packet::{DropReason, QueueId};
+use crate::plan::{Plan, Shared};
+use crate::sizing::ecn_threshold;
+use crate::stats::counters::{Counter, DropCounters, PortCounters, WorkerCounters, net};
+use crate::stats::*;
+use crate::tables::adjacency::Snapshot;
+use crate::tables::fib::{Target, interface_routes};
+use switch_config::{Bytes, Config, Nanos, NextHop, Policy, PortId};
+
+/// How full a queue is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct QueueLevel {
+    pub depth: Bytes,
+    pub limit: Bytes,
+    /// Dynamic ECN's threshold.
+    pub threshold: Option<Bytes>,
+}
+
+/// The reasons that are listed even at zero.
+const QUEUE_REASONS: &[DropReason] = &[
+    DropReason::BufferLimit,
+    DropReason::Wred,
+    DropReason::AgedBase,
+    DropReason::AgedReduced,
+    DropReason::Preempted,
+];
+const PORT_REASONS: &[DropReason] = &[DropReason::Oversize];
+
+/// A reader of one switch's counters.
+pub struct Reader<'a> {
+    pub plan: &'a Plan,
+    pub shared: &'a Shared,
+}
+
+impl Reader<'_> {
+    pub fn stats(&self) -> Stats {
+        let buffer = self.plan.config.buffer;
+        let ports: Vec<_> = self
+            .plan
+            .config
+            .port_ids()
+            .map(|port| self.port(port))
+            .collect();
+        let queues = || ports.iter().flat_map(|port| &port.queues);
+        let drops = ports
+            .iter()
+            .map(|port| &port.drops)
+            .chain(queues().map(|queue| &queue.drops));
+        let totals = Totals {
+            carried: self.sum(|worker| &worker.carried),
+            received: ports.iter().map(|port| port.rx_packets).sum(),
+            copied: self.sum(|worker| &worker.copied),
+            generated: self.sum(|worker| &worker.generated),
+            transmitted: ports.iter().map(|port| port.tx_packets).sum(),
+            consumed: ports.iter().map(|port| port.consumed).sum(),
+            dropped: drops.flat_map(|drops| drops.values()).sum(),
+            queued: queues().map(|queue| queue.depth_packets).sum(),
+            in_transit: self.sum(|worker| &worker.in_transit),
+        };
+        let used_bytes = self.used().0;
+        let peaks = self
+            .shared
+            .counters
+            .workers
+            .iter()
+            .map(|worker| worker.peak_bytes.get());
+        let buffer = BufferStats {
+            size_bytes: buffer.size.0,
+            cell_bytes: buffer.cell.0,
+            used_bytes,
+            peak_bytes: peaks.fold(used_bytes, u64::max),
+            free_bytes: self.free().0,
+        };
+        Stats {
+            version: STATS_VERSION,
+            buffer,
+            totals,
+            ports,
+            acls: (self.plan.filter.as_ref())
+                .map_or_else(Vec::new, |it| it.stats(&self.plan.config.acls)),
+        }
+    }
+
+    fn sum(&self, counter: impl Fn(&WorkerCounters) -> &Counter) -> u64 {
+        net(self.shared.counters.workers.iter().map(counter))
+    }
+
+    pub fn used(&self) -> Bytes {
+        Bytes(self.sum(|worker| &worker.used_bytes)).min(self.plan.config.buffer.size)
+    }
+
+    fn free(&self) -> Bytes {
+        self.plan.config.buffer.size - Bytes(self.sum(|worker| &worker.spent_bytes))
+    }
+
+    pub fn level(&self, id: QueueId) -> QueueLevel {
+        let (admission, counters) = (
+            &self.plan.traffic.queues[id.index()].admission,
+            &self.shared.counters.queues[id.index()],
+        );
+        let mut rule = admission.limit;
+        if self.plan.config.buffer.policy == Policy::Abm && !admission.lossless {
+            rule = self.shared.abm.scale(id, rule);
+        }
+        let limit = rule.limit(self.free());
+        let threshold = admission
+            .dynamic_ecn()
+            .map(|ecn| ecn_threshold(limit, ecn).0);
+        QueueLevel {
+            depth: Bytes(counters.depth_bytes.get()),
+            limit,
+            threshold,
+        }
+    }
+
+    fn port(&self, port: PortId) -> PortStats {
+        let seen = || {
+            self.shared
+                .counters
+                .ports
+                .iter()
+                .map(|ports| &ports[port.index()])
+        };
+        let sum = |counter: fn(&PortCounters) -> &Counter| seen().map(|c| counter(c).get()).sum();
+        let config = &self.plan.config.ports[port.index()];
+        PortStats {
+            name: config.name.clone(),
+            state: self.plan.traffic.port(port).state,
+            speed_bps: config.speed.map(|speed| speed.0),
+            rx_packets: sum(|c| &c.rx_packets),
+            rx_bytes: sum(|c| &c.rx_bytes),
+            tx_packets: sum(|c| &c.tx_packets),
+            tx_bytes: sum(|c| &c.tx_bytes),
+            consumed: sum(|c| &c.consumed),
+            flooded: sum(|c| &c.flooded),
+            not_learned: sum(|c| &c.not_learned),
+            mirrored: sum(|c| &c.mirrored),
+            signals: SignalStats {
+                scrubbed: sum(|c| &c.scrubbed),
+                updated: sum(|c| &c.updated),
+                removed: sum(|c| &c.removed),
+                unknown: sum(|c| &c.unknown),
+            },
+            drops: drops(seen().map(|counters| &counters.drops), PORT_REASONS),
+            queues: QueueId::all_of(port).map(|id| self.queue(id)).collect(),
+        }
+    }
+
+    fn queue(&self, id: QueueId) -> QueueStats {
+        let (admission, counters) = (
+            &self.plan.traffic.queues[id.index()].admission,
+            &self.shared.counters.queues[id.index()],
+        );
+        let QueueLevel { depth, limit, .. } = self.level(id);
+        let ecn = admission.dynamic_ecn().map(|ecn| ecn_threshold(limit, ecn));
+        let (threshold, ecn_region) = ecn.unwrap_or_default();
+        let tx_packets = counters.tx_packets.get();
+        let max = counters.delay_max.get();
+        let histogram = &self.shared.counters.delays[id.index()];
+        let [p50, p99, p999] = histogram.percentiles(Nanos(max), [500, 990, 999]);
+        let mean = f64::from_bits(counters.delay_sum.get()) / tx_packets.max(1) as f64;
+        let reduced = counters.reduced.get() != 0;
+        QueueStats {
+            class: id.class().id(),
+            tx_packets,
+            tx_bytes: counters.tx_bytes.get(),
+            depth_packets: counters.depth_packets.get(),
+            depth_bytes: depth.0,
+            peak_bytes: counters.peak_bytes.get().max(depth.0),
+            limit_bytes: limit.0,
+            ecn_threshold_bytes: threshold.0,
+            ecn_region,
+            marked: Marked {
+                dynamic: counters.marked_dynamic.get(),
+                wred: counters.marked_wred.get(),
+            },
+            trimmed: counters.trimmed.get(),
+            returned: counters.returned.get(),
+            notified: counters.notified.get(),
+            drops: drops(std::iter::once(&counters.drops), QUEUE_REASONS),
+            aging_mode: if reduced {
+                AgingMode::Reduced
+            } else {
+                AgingMode::Base
+            },
+            aging_transitions: counters.aging_transitions.get(),
+            delay_ns: Delay {
+                p50,
+                p99,
+                p999,
+                max,
+                mean: (mean as u64).min(max),
+            },
+            pfc: admission.lossless.then(|| PfcStats {
+                ingress_bytes: self.shared.counters.lossless_bytes(id).0,
+                headroom_bytes: self.plan.traffic.port(id.port()).headroom.0,
+                headroom_used_bytes: self.shared.counters.headroom_used(id).0,
+                pauses_sent: counters.pauses_sent.get(),
+                resumes_sent: counters.resumes_sent.get(),
+                pauses_received: counters.pauses_received.get(),
+                paused: counters.paused.get() != 0,
+                watchdog_fired: counters.watchdog_fired.get(),
+            }),
+        }
+    }
+}
+
+fn drops<'a>(
+    writers: impl Iterator<Item = &'a DropCounters> + Clone,
+    always: &[DropReason],
+) -> Drops {
+    let count = |reason| {
+        writers
+            .clone()
+            .map(|drops| drops[reason].get())
+            .sum::<u64>()
+    };
+    let counts = DropReason::ALL
+        .iter()
+        .map(|&reason| (reason, count(reason)));
+    let listed = counts.filter(|(reason, count)| *count != 0 || always.contains(reason));
+    listed
+        .map(|(reason, count)| (reason.name().to_owned(), count))
+        .collect()
+}
+
+/// Every route of the configuration that `snapshot` is of, in the order of the prefixes.
+pub fn routes(config: &Config, snapshot: &Snapshot) -> Vec<RouteEntry> {
+    let next_hop = |interface, via, up| NextHopEntry {
+        via,
+        interface: snapshot.fib.interface(interface).name.clone(),
+        up,
+    };
+    let gateway = |&hop: &NextHop| {
+        let up = snapshot.find(hop).is_some_and(|adjacency| adjacency.live);
+        next_hop(hop.interface, Some(hop.address), up)
+    };
+    let configured = config
+        .routes
+        .iter()
+        .map(|route| match route.via.is_empty() {
+            true => (route.prefix, RouteKind::Blackhole, Vec::new()),
+            false => (
+                route.prefix,
+                RouteKind::Static,
+                route.via.iter().map(gateway).collect(),
+            ),
+        });
+    let implied = interface_routes(&snapshot.fib.interfaces).into_iter();
+    let implied = implied.filter_map(|(prefix, target)| {
+        let (kind, interface) = match target {
+            Target::Local(interface) => (RouteKind::Local, interface),
+            Target::Connected(interface) => (RouteKind::Connected, interface),
+            _ => return None,
+        };
+        Some((
+            prefix,
+            kind,
+            vec![next_hop(interface, None, snapshot.is_up(interface))],
+        ))
+    });
+    let mut routes: Vec<_> = configured.chain(implied).rev().collect();
+    routes.sort_by_key(|(prefix, ..)| (prefix.addr(), prefix.prefix_len()));
+    let row = |(prefix, kind, next_hops): (ipnet::IpNet, _, _)| RouteEntry {
+        prefix: prefix.to_string(),
+        kind,
+        next_hops,
+    };
+    routes.into_iter().map(row).collect()
+}

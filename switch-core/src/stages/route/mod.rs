@@ -1,0 +1,73 @@
+//! IPv4 and IPv6 routing, as a worker does it.
+//!
+//! `forward` takes the packets for the switch's MAC addresses, and gives each the Ethernet header of
+//! its next link. What it cannot finish goes to `punt`, which speaks to the slow path and keeps the
+//! packets that wait for a neighbour. `originate` sends the frames that the slow path has made.
+
+mod forward;
+mod originate;
+mod punt;
+
+use crate::packet::{BATCH, Packet};
+use crate::slowpath::{Channel, MAX_REPLY};
+use crate::tables::adjacency::Snapshot;
+use crate::tables::lpm::Query;
+use crate::tables::waiting::Waiting;
+use std::sync::Arc;
+use switch_config::{Nanos, NextHop};
+
+/// One worker's routing state.
+pub struct Router<F> {
+    snapshot: Arc<Snapshot>,
+    pub channel: Channel,
+    queries: (Vec<Query<u32>>, Vec<Query<u128>>),
+    waiting: Waiting<Packet<F>>,
+    /// While the batch is of packets that have waited: each one's neighbour and deadline.
+    retried: Vec<(NextHop, Nanos)>,
+    /// The frame that is being taken from the slow path.
+    reply: Vec<u8>,
+}
+
+impl<F> Router<F> {
+    pub fn new(snapshot: Arc<Snapshot>, channel: Channel) -> Self {
+        Self {
+            snapshot,
+            channel,
+            queries: (Vec::with_capacity(BATCH), Vec::with_capacity(BATCH)),
+            waiting: Waiting::new(),
+            retried: Vec::with_capacity(BATCH),
+            reply: Vec::with_capacity(MAX_REPLY),
+        }
+    }
+
+    /// Takes the snapshot that comes with a new plan. The waiting packets must be retried next.
+    pub fn adopt(&mut self, snapshot: &Arc<Snapshot>) {
+        self.channel.adopt(snapshot.version);
+        self.snapshot = snapshot.clone();
+        self.refresh();
+    }
+
+    /// Takes the slow path's newest snapshot. If there was one, the waiting packets must be
+    /// retried next.
+    pub fn refresh(&mut self) -> bool {
+        let newest = self.channel.newest_snapshot();
+        newest.map(|newest| self.snapshot = newest).is_some()
+    }
+
+    /// How many packets wait for neighbours.
+    pub fn waiting(&self) -> usize {
+        self.waiting.len()
+    }
+
+    /// When there is next something to do; `Nanos::MAX` for never.
+    #[inline]
+    pub fn deadline(&self) -> Nanos {
+        if self.snapshot.fib.interfaces.is_empty() {
+            Nanos::MAX
+        } else if self.channel.has_news() {
+            Nanos::ZERO
+        } else {
+            self.waiting.deadline()
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! The sending side of one port.
+
+use super::classes::Classes;
+use super::pfc::{PauseReceiver, PauseSender};
+use super::scheduler::Scheduler;
+use super::settings::PortSettings;
+use super::shaper::Shaper;
+use super::signal::WireMeter;
+use crate::packet::BURST;
+use crate::stats::PortState;
+use switch_config::Nanos;
+
+#[repr(C, align(64))] // What every batch touches comes first.
+pub struct Port<F> {
+    pub state: PortState,
+    /// The classes whose queues hold frames.
+    pub backlog: Classes,
+    /// The frames that have been queued since it was last served.
+    pub new_frames: u32,
+    /// No queue has anything to expire, change or resume before this.
+    pub timer: Nanos,
+    pub tx: TxBuffer<F>,
+    pub shaper: Shaper,
+    pub meter: WireMeter,
+    pub scheduler: Scheduler,
+    pub pause_sender: PauseSender,
+    pub pause_receiver: PauseReceiver,
+}
+
+/// Frames that have left the buffer and that the device has not taken yet.
+pub struct TxBuffer<F> {
+    pub frames: Vec<F>,
+    pub bytes: u64,
+    /// How many were left over from the last offer, and so count as in transit.
+    pub left_over: usize,
+    /// When the device last took something, or the present frames were first offered.
+    pub progressed: Nanos,
+}
+
+impl<F> Port<F> {
+    pub fn new(settings: &PortSettings) -> Self {
+        Self {
+            state: settings.state,
+            backlog: Classes::default(),
+            new_frames: 0,
+            timer: Nanos::MAX,
+            tx: TxBuffer {
+                frames: Vec::with_capacity(BURST),
+                bytes: 0,
+                left_over: 0,
+                progressed: Nanos::ZERO,
+            },
+            shaper: Shaper::default(),
+            meter: WireMeter::new(Nanos::ZERO, None),
+            scheduler: Scheduler::new(settings.discipline),
+            pause_sender: PauseSender::default(),
+            pause_receiver: PauseReceiver::default(),
+        }
+    }
+
+    pub fn configure(&mut self, settings: &PortSettings) {
+        self.state = settings.state;
+        self.shaper.limit = settings.speed;
+        self.scheduler.discipline = settings.discipline;
+    }
+
+    /// Brings the shaper and the measure of unused bandwidth up to `now`.
+    #[inline]
+    pub fn refill(&mut self, now: Nanos) {
+        if self.shaper.limit.is_some() {
+            self.meter.advance(now, |time| self.shaper.refill(time));
+        }
+    }
+
+    /// The classes that hold frames and that the peer has not paused.
+    #[inline]
+    pub fn unpaused(&self) -> Classes {
+        self.backlog.without(self.pause_receiver.paused)
+    }
+}
