@@ -30,4 +30,4 @@ pub use file::ConfigFile;
 pub use ids::*;
 pub use model::*;
 pub use quantity::*;
-pub use read::Loaded;
+pub use read::{IP_PROTOCOLS, Loaded};

@@ -10,6 +10,7 @@ pub const MIN_FRAME: usize = 60;
 pub const TYPE_IPV4: u16 = 0x0800;
 pub const TYPE_ARP: u16 = 0x0806;
 pub const TYPE_IPV6: u16 = 0x86dd;
+pub const TYPE_MAC_CONTROL: u16 = 0x8808;
 pub const TYPE_VLAN: u16 = 0x8100;
 pub const TYPE_SERVICE_VLAN: u16 = 0x88a8;
 pub const TYPE_OLD_SERVICE_VLAN: u16 = 0x9100;

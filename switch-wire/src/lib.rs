@@ -6,10 +6,12 @@
 pub mod checksum;
 pub mod csig;
 pub mod ethernet;
+pub mod flow;
 pub mod fragment;
 pub mod ip;
 pub mod pause;
 pub mod segment;
+pub mod tags;
 pub mod tcp;
 pub mod transport;
 

@@ -31,6 +31,10 @@ enum What {
     Buffer,
     /// Where frames were dropped, and why
     Drops,
+    /// Each access rule, and the packets that it has matched
+    Acls,
+    /// The pauses and headroom of each lossless class
+    Pfc,
     /// The bridge's table of MAC addresses
     Fdb,
     /// The routing table
@@ -52,11 +56,14 @@ impl Args {
         };
         let text = match self.what {
             What::All if self.json => pretty(&view.get::<Stats>(Subject::All)?),
-            What::All => Ok(render::stats::all(&view.get(Subject::All)?)),
+            What::All => view.with_denied(render::stats::all),
             What::Ports => view.stats(render::stats::ports, ports),
             What::Queues => view.stats(render::stats::queues, queues),
             What::Buffer => view.stats(render::stats::buffer, buffer),
-            What::Drops => view.stats(render::drops::explained, drops),
+            What::Drops if self.json => view.drops(),
+            What::Drops => view.with_denied(render::drops::explained),
+            What::Acls => view.rows(Subject::Acls, "acls", render::acls::table),
+            What::Pfc => view.stats(render::pfc::tables, pfc),
             What::Fdb => view.rows(Subject::Fdb, "fdb", render::forwarding::fdb),
             What::Routes => view.rows(Subject::Routes, "routes", render::forwarding::routes),
             What::Neighbors => view.rows(
@@ -108,6 +115,31 @@ impl View<'_> {
         }
     }
 
+    /// The statistics, and the access rules if any has matched a packet.
+    fn stats_and_rules(&self) -> anyhow::Result<(Stats, Vec<render::acls::Row>)> {
+        let stats: Stats = self.get(Subject::All)?;
+        let rules = match stats.acls.iter().any(|rule| rule.packets > 0) {
+            true => self.get(Subject::Acls)?,
+            false => Vec::new(),
+        };
+        Ok((stats, rules))
+    }
+
+    /// Tables that end with the drops, and then the rules that denied packets.
+    fn with_denied(&self, tables: fn(&Stats) -> String) -> anyhow::Result<String> {
+        let (stats, rules) = self.stats_and_rules()?;
+        Ok(tables(&stats) + &render::acls::denied_table(&rules))
+    }
+
+    fn drops(&self) -> anyhow::Result<String> {
+        let (stats, rules) = self.stats_and_rules()?;
+        pretty(&json!({
+            "version": stats.version,
+            "drops": render::drops::rows(&stats).collect::<Vec<_>>(),
+            "denied": render::acls::denied(&rules).collect::<Vec<_>>(),
+        }))
+    }
+
     fn config(&self) -> anyhow::Result<String> {
         let text: String = self.get(Subject::Config)?;
         match self.json {
@@ -137,8 +169,8 @@ fn queues(stats: &Stats) -> Value {
     json!({ "queues": rows })
 }
 
-fn drops(stats: &Stats) -> Value {
-    json!({ "drops": render::drops::rows(stats).collect::<Vec<_>>() })
+fn pfc(stats: &Stats) -> Value {
+    json!({ "pfc": render::pfc::rows(stats).collect::<Vec<_>>() })
 }
 
 fn pretty(document: &impl Serialize) -> anyhow::Result<String> {

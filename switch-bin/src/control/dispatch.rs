@@ -4,7 +4,7 @@ use super::feed::{Feed, Topic};
 use super::operator::Operator;
 use super::reply::{Opened, Reply};
 use crate::sockets::{Connection, Pool};
-use crate::watch::{Collector, EventLine, EventLog, Wanted};
+use crate::watch::{Collector, EventLine, EventLog, Histories, Wanted, csig_tpids};
 use std::time::{Duration, Instant};
 use switch_config::Config;
 
@@ -15,6 +15,7 @@ pub(super) struct Dispatcher {
     pub collector: Collector,
     log: EventLog,
     wanted: Wanted,
+    histories: Histories,
     /// A round passes on one event, one frame and one note.
     rounds: u64,
 }
@@ -26,6 +27,7 @@ impl Dispatcher {
             collector,
             log,
             wanted: Wanted::default(),
+            histories: Histories::default(),
             rounds: 0,
         }
     }
@@ -42,7 +44,7 @@ impl Dispatcher {
             start_unix_ns: operator.start_unix_time().0,
             ports: names.collect(),
         };
-        let feed = Feed::new(topic, &self.collector);
+        let feed = Feed::new(topic, &self.collector, self.untraced());
         feed.want(&mut self.wanted);
         self.collector.want(&self.wanted);
         Reply::result(opened).send(client);
@@ -57,8 +59,8 @@ impl Dispatcher {
     }
 
     /// Tells the workers what the streams that are left want.
-    pub fn publish(&mut self, clients: &mut Pool<Option<Feed>>) {
-        self.wanted = Wanted::default();
+    pub fn publish(&mut self, clients: &mut Pool<Option<Feed>>, config: &Config) {
+        self.wanted = Wanted::new(csig_tpids(config));
         for (_, feed) in streams(clients) {
             feed.want(&mut self.wanted);
         }
@@ -70,18 +72,27 @@ impl Dispatcher {
         let start = Instant::now();
         self.log.tick(start);
         let mut streams: Vec<_> = streams(clients).collect();
+        if streams.is_empty() {
+            self.histories.clear();
+        }
         let mut bytes = Vec::new();
         let mut more = true;
         while more && start.elapsed() < TURN {
             more = self.round(&mut streams, &mut bytes, config);
         }
         for (client, feed) in streams {
+            feed.report_untraced(self.untraced(), client);
             feed.report_missed(&self.collector, client);
             if feed.last_round.is_some_and(|last| self.rounds >= last) {
                 client.close();
             }
         }
         more
+    }
+
+    /// The packets that could not be followed to their end.
+    fn untraced(&self) -> u64 {
+        self.collector.untraced() + self.histories.forgotten
     }
 
     fn round(
@@ -95,6 +106,7 @@ impl Dispatcher {
         let event = event.map(|event| EventLine::new(&event, config));
         let frame = self.collector.next_frame(bytes);
         let note = self.collector.next_note();
+        let history = note.as_ref().and_then(|note| self.histories.add(note));
         if let Some(event) = &event {
             self.log.record(event);
         }
@@ -106,8 +118,11 @@ impl Dispatcher {
                 feed.frame(frame, bytes, config, client);
             }
             if let Some(note) = &note {
-                feed.note(note, config, client);
+                feed.note(note, history, config, client);
             }
+        }
+        if let Some(note) = note.filter(|note| !self.collector.is_under_way(note.id)) {
+            self.histories.remove(note.id);
         }
         event.is_some() || frame.is_some() || note.is_some()
     }

@@ -1,18 +1,15 @@
 //! One client's stream: what it wants of what the workers hand over, and what it has missed.
 
 use super::reply::Reply;
-use super::request::CapturePoint;
+use super::request::{CapturePoint, TraceFilter};
 use crate::failure::BadInput;
 use crate::sockets::Connection;
 use crate::watch::{
-    Captured, Collector, EventLine, FrameLine, MAX_SNAP_LEN, MAX_TRACE, Note, Noted, Point,
-    TraceLine, Wanted,
+    self, Captured, Collector, EventLine, Filter, FrameLine, HeaderFilter, History, MAX_SNAP_LEN,
+    MAX_TRACE, Note, Point, Selection, TraceLine, Wanted,
 };
 use serde::Serialize;
-use std::collections::HashMap;
-
-use switch_config::{Config, PortId};
-use switch_core::TraceId;
+use switch_config::{Class, Config, PortId};
 
 /// How far a client may fall behind before things are left out.
 const MAX_BACKLOG: usize = 4 * 1024 * 1024;
@@ -26,6 +23,8 @@ pub(super) struct Feed {
     untold: u64,
     /// The workers' count of what they left out, when it was last read.
     missed_by_workers: u64,
+    /// The count of untraced packets, when the client was last told of it.
+    untraced: u64,
     /// Once the client has asked for the end: the dispatcher's last round for this stream.
     pub last_round: Option<u64>,
 }
@@ -37,21 +36,15 @@ pub(super) enum Topic {
         points: Vec<Point>,
         snap_len: usize,
     },
-    Trace {
-        ports: Vec<PortId>,
-        count: u32,
-        /// How many arrivals have been taken.
-        taken: u32,
-        /// Their numbers, from 1.
-        numbers: HashMap<TraceId, u32>,
-    },
+    Trace(Selection),
 }
 
 impl Feed {
-    pub fn new(topic: Topic, collector: &Collector) -> Self {
+    pub fn new(topic: Topic, collector: &Collector, untraced: u64) -> Self {
         Self {
             missed_by_workers: topic.missed_by_workers(collector),
             topic,
+            untraced,
             untold: 0,
             last_round: None,
         }
@@ -67,12 +60,7 @@ impl Feed {
                 points,
                 snap_len,
             } => wanted.capture(ports, points, *snap_len),
-            Topic::Trace {
-                ports,
-                count,
-                taken,
-                ..
-            } => wanted.trace(ports, count - taken),
+            Topic::Trace(selection) => selection.want(wanted),
         }
     }
 
@@ -102,26 +90,31 @@ impl Feed {
         }
     }
 
-    pub fn note(&mut self, note: &Note, config: &Config, client: &mut Connection) {
-        let Topic::Trace {
-            ports,
-            count,
-            taken,
-            numbers,
-        } = &mut self.topic
-        else {
-            return;
-        };
-        if let Noted::Arrival { port, .. } = note.what {
-            // Ids are used again, and this frame may be for another client's trace.
-            numbers.remove(&note.id);
-            if taken < count && ports.contains(&port) {
-                *taken += 1;
-                numbers.insert(note.id, *taken);
+    pub fn note(
+        &mut self,
+        note: &Note,
+        history: Option<&History>,
+        config: &Config,
+        client: &mut Connection,
+    ) {
+        if let Topic::Trace(selection) = &mut self.topic
+            && let Some((number, notes)) = selection.select(note, history)
+        {
+            for note in &notes {
+                self.send(client, || TraceLine::new(number, note, config));
             }
         }
-        if let Some(&number) = numbers.get(&note.id) {
-            self.send(client, || TraceLine::new(number, note, config));
+    }
+
+    /// Tells a trace that is still looking how many packets got past it. `total` is since the start.
+    pub fn report_untraced(&mut self, total: u64, client: &mut Connection) {
+        if let Topic::Trace(selection) = &self.topic
+            && selection.filter.needs_steps()
+            && !selection.is_complete()
+            && total > self.untraced
+            && (self.has_room(client) || self.last_round.is_some())
+        {
+            Reply::untraced(total - std::mem::replace(&mut self.untraced, total)).send(client);
         }
     }
 
@@ -146,7 +139,7 @@ impl Feed {
 
     fn has_room(&self, client: &Connection) -> bool {
         match self.topic {
-            Topic::Trace { .. } => client.backlog() < MAX_TRACE_BACKLOG,
+            Topic::Trace(_) => client.backlog() < MAX_TRACE_BACKLOG,
             _ => client.backlog() < MAX_BACKLOG,
         }
     }
@@ -186,31 +179,41 @@ impl Topic {
         }
     }
 
-    pub fn trace(ports: Vec<PortId>, count: u32) -> Result<Self, BadInput> {
-        match count {
-            1..=MAX_TRACE => Ok(Self::Trace {
-                ports,
-                count,
-                taken: 0,
-                numbers: HashMap::new(),
-            }),
-            _ => Err(BadInput(format!(
-                "a trace must be of 1 to {MAX_TRACE} packets"
-            ))),
+    pub fn trace(ports: Vec<PortId>, count: u32, asked: &TraceFilter) -> Result<Self, BadInput> {
+        if !(1..=MAX_TRACE).contains(&count) {
+            let message = format!("a trace must be of 1 to {MAX_TRACE} packets");
+            return Err(BadInput(message));
         }
+        let class = |id| {
+            let class = Class::all().find(|class| class.id() == id);
+            class.ok_or_else(|| BadInput(format!("there is no class {id}; give one from 0 to 7")))
+        };
+        let address = asked.address.as_deref().map(watch::address);
+        let filter = Filter {
+            ports,
+            headers: HeaderFilter {
+                address: address.transpose().map_err(BadInput)?,
+                protocol: asked.protocol,
+                l4_port: asked.l4_port,
+            },
+            class: asked.class.map(class).transpose()?,
+            drops: asked.drops,
+        };
+        Ok(Self::Trace(Selection::new(filter, count)))
     }
 
     pub fn ports(&self) -> &[PortId] {
         match self {
             Self::Events => &[],
-            Self::Capture { ports, .. } | Self::Trace { ports, .. } => ports,
+            Self::Capture { ports, .. } => ports,
+            Self::Trace(selection) => &selection.filter.ports,
         }
     }
 
     fn missed_by_workers(&self, collector: &Collector) -> u64 {
         match self {
             Self::Events => collector.missed_events(),
-            Self::Trace { .. } => collector.missed_notes(),
+            Self::Trace(_) => collector.missed_notes(),
             Self::Capture { ports, points, .. } => {
                 let at = |point| {
                     ports

@@ -21,6 +21,9 @@ pub struct Reply<T> {
     /// How many things a stream has left out since it last said so.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub missed: Option<u64>,
+    /// How many packets a trace could not follow to see whether they match, since it last said so.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub untraced: Option<u64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -59,6 +62,7 @@ impl<T: Serialize> Reply<T> {
         error: None,
         item: None,
         missed: None,
+        untraced: None,
     };
 
     pub fn result(result: T) -> Self {
@@ -90,6 +94,14 @@ impl Reply<()> {
         let missed = Some(count);
         Self {
             missed,
+            ..Self::EMPTY
+        }
+    }
+
+    pub fn untraced(count: u64) -> Self {
+        let untraced = Some(count);
+        Self {
+            untraced,
             ..Self::EMPTY
         }
     }

@@ -49,13 +49,29 @@ pub enum Request {
         #[serde(default)]
         ports: Vec<String>,
         count: u32,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        filter: Option<TraceFilter>,
     },
+}
+
+/// A packet is traced if all that is given holds.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct TraceFilter {
+    pub class: Option<u8>,
+    /// An IP address, a prefix or a MAC address, at either end.
+    pub address: Option<String>,
+    pub protocol: Option<u8>,
+    /// At either end.
+    pub l4_port: Option<u16>,
+    pub drops: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Subject {
     All,
+    Acls,
     Fdb,
     Routes,
     Neighbors,

@@ -8,6 +8,7 @@ use super::path::SocketFile;
 use super::reply::Reply;
 use super::request::{self, Request, Subject};
 use crate::failure::BadInput;
+use crate::render;
 use crate::sockets::{Connection, Limits, Pool};
 use crate::watch::Collector;
 use nix::poll::PollFd;
@@ -63,7 +64,8 @@ impl Server {
         });
         self.clients
             .turn(|client, feed| serve(client, feed, operator, &mut self.dispatcher));
-        self.dispatcher.publish(&mut self.clients);
+        self.dispatcher
+            .publish(&mut self.clients, &operator.config());
         if more || self.clients.has_work() {
             Duration::ZERO
         } else if self.clients.clients().any(|(_, feed)| feed.is_some()) {
@@ -132,8 +134,13 @@ fn answer(
                 snap_len,
             )?));
         }
-        Request::Trace { ports, count } => {
-            return Ok(Some(Topic::trace(operator.ports(&ports)?, count)?));
+        Request::Trace {
+            ports,
+            count,
+            filter,
+        } => {
+            let (ports, filter) = (operator.ports(&ports)?, filter.unwrap_or_default());
+            return Ok(Some(Topic::trace(ports, count, &filter)?));
         }
     };
     Reply::result(changed?).send(client);
@@ -145,6 +152,11 @@ fn show(what: Subject, client: &mut Connection, operator: &Operator) {
     let now = dataplane.now();
     match what {
         Subject::All => Reply::result(dataplane.read(|switch| switch.stats())).send(client),
+        Subject::Acls => {
+            let rows =
+                dataplane.read(|switch| render::acls::rows(switch.config(), &switch.stats()));
+            Reply::result(rows).send(client)
+        }
         Subject::Fdb => Reply::result(dataplane.read(|switch| switch.fdb(now))).send(client),
         Subject::Routes => Reply::result(dataplane.read(|switch| switch.routes())).send(client),
         Subject::Neighbors => {

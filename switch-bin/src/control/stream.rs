@@ -17,6 +17,8 @@ const PAUSE: Duration = Duration::from_millis(50);
 pub struct Stream {
     client: Client,
     pub opened: Opened,
+    /// The packets that a trace has not been able to test against its filter.
+    pub untraced: u64,
     interrupted: Arc<AtomicBool>,
     deadline: Option<Instant>,
     ending: bool,
@@ -44,6 +46,7 @@ impl Stream {
         Ok(Self {
             client,
             opened,
+            untraced: 0,
             interrupted,
             deadline: limit.and_then(|limit| Instant::now().checked_add(limit)),
             ending: false,
@@ -69,10 +72,11 @@ impl Stream {
             self.end();
         }
         Ok(match self.client.next()? {
-            Next::Line(reply) => Some(match reply.item {
-                Some(item) => Update::Item(item),
-                None => Update::Missed(reply.missed.unwrap_or(0)),
-            }),
+            Next::Line(reply) => {
+                self.untraced += reply.untraced.unwrap_or(0);
+                let missed = reply.missed.map_or(Update::Idle, Update::Missed);
+                Some(reply.item.map_or(missed, Update::Item))
+            }
             Next::Quiet => Some(Update::Idle),
             Next::Closed if self.ending => None,
             Next::Closed => anyhow::bail!("the switch has stopped, or has closed the connection"),

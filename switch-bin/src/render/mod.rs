@@ -1,7 +1,9 @@
 //! Text for people: tables that fit a terminal of 80 columns, and rounded quantities.
 
+pub mod acls;
 pub mod drops;
 pub mod forwarding;
+pub mod pfc;
 pub mod stats;
 mod table;
 pub mod units;

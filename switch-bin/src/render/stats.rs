@@ -1,7 +1,7 @@
 //! The statistics document as tables. A table with nothing to say is left out.
 
 use super::units::{bit_rate, bytes, nanos, percent};
-use super::{Table, drops};
+use super::{Table, drops, pfc};
 use switch_core::stats::{
     AgingMode, EcnRegion, PortState, PortStats, QueueStats, SignalStats, Stats,
 };
@@ -120,7 +120,7 @@ pub fn queues(stats: &Stats) -> String {
         counts(stats),
         delays(stats),
         trimming(stats),
-        pfc(stats),
+        pfc::pauses(stats),
     ])
 }
 
@@ -240,35 +240,6 @@ fn trimming(stats: &Stats) -> Table {
                 &queue.notified,
             ]);
         }
-    }
-    table
-}
-
-fn pfc(stats: &Stats) -> Table {
-    let mut table = Table::new(&[
-        "PORT",
-        ">CLASS",
-        ">INGRESS",
-        ">HEADROOM",
-        ">XOFF TX",
-        ">XON TX",
-        ">XOFF RX",
-        "PAUSED",
-        ">WATCHDOG",
-    ]);
-    for (port, queue) in every_queue(stats) {
-        let Some(pfc) = &queue.pfc else { continue };
-        table.row(&[
-            port,
-            &queue.class,
-            &bytes(pfc.ingress_bytes),
-            &percent(pfc.headroom_used_bytes, pfc.headroom_bytes),
-            &pfc.pauses_sent,
-            &pfc.resumes_sent,
-            &pfc.pauses_received,
-            &if pfc.paused { "yes" } else { "no" },
-            &pfc.watchdog_fired,
-        ]);
     }
     table
 }

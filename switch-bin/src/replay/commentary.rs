@@ -1,7 +1,7 @@
 //! Puts a replay into words as it runs: traces, events and progress.
 
 use super::progress::Progress;
-use crate::watch::{EventLine, Journey, Journeys, Note, TraceLine};
+use crate::watch::{EventLine, Journey, Journeys, Note, TraceLine, csig_tpids};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use switch_config::{Config, Nanos, PortId};
@@ -38,7 +38,13 @@ impl<'a> Commentary<'a> {
 impl Observer for Commentary<'_> {
     fn start_trace(&mut self, port: PortId, frame: &HeapFrame, time: Nanos) -> Option<TraceId> {
         let id = self.ids.next().and_then(TraceId::new)?;
-        self.note(&Note::arrival(id, time, port, frame));
+        self.note(&Note::arrival(
+            id,
+            time,
+            port,
+            frame,
+            csig_tpids(self.config),
+        ));
         Some(id)
     }
 

@@ -8,11 +8,12 @@ use switch_sim::replay::Feed;
 
 /// The inputs, the counters, and why frames were lost.
 pub fn summary(feeds: &[Feed], stats: &Stats, config: &Config) -> String {
+    let rules = render::acls::rows(config, stats);
     let mut parts = vec![
         inputs(feeds, config),
         render::stats::ports(stats),
         render::stats::queues(stats),
-        render::drops::explained(stats),
+        render::drops::explained(stats) + &render::acls::denied_table(&rules),
     ];
     let losses = heavy_losses(stats)
         .into_iter()

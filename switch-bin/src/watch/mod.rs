@@ -8,5 +8,9 @@ mod trace;
 pub use event_log::EventLog;
 pub use lines::{EventLine, FrameLine};
 pub use pcapng::Pcapng;
-pub use switch_dataplane::probe::{Captured, Collector, MAX_SNAP_LEN, Note, Noted, Point, Wanted};
-pub use trace::{Journey, Journeys, MAX_TRACE, TraceLine};
+pub use switch_dataplane::probe::{
+    Captured, Collector, HeaderFilter, MAX_SNAP_LEN, Note, Point, Wanted, csig_tpids,
+};
+pub use trace::{
+    Filter, Histories, History, Journey, Journeys, MAX_TRACE, Selection, TraceLine, address,
+};

@@ -5,7 +5,8 @@ use crate::{AclAction, AclRule, Config, Error, Link, Node, PortId, Table, keys, 
 use ipnet::IpNet;
 use std::collections::{BTreeSet, HashSet};
 
-const PROTOCOLS: [(&str, u8); 8] = [
+/// The IP protocols that have names in an access rule.
+pub const IP_PROTOCOLS: [(&str, u8); 8] = [
     ("icmp", 1),
     ("tcp", 6),
     ("udp", 17),
@@ -126,7 +127,7 @@ fn members(node: Node<'_>, config: &Config) -> Result<Vec<PortId>, Error> {
 
 fn protocol(node: Node<'_>) -> Result<u8, Error> {
     match node.scalar() {
-        Some(word) if word.starts_with(char::is_alphabetic) => node.keyword(&PROTOCOLS),
+        Some(word) if word.starts_with(char::is_alphabetic) => node.keyword(&IP_PROTOCOLS),
         _ => node.read(),
     }
 }

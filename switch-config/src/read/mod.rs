@@ -18,6 +18,8 @@ pub(crate) use routes::{Kept, MoreRoutes};
 pub(crate) use routes_file::RoutesFile;
 pub(crate) use signalling::DEFAULT_BUCKETS;
 
+pub use acls::IP_PROTOCOLS;
+
 use crate::derived::file_stem;
 use crate::warnings::Warnings;
 use crate::{Config, Document, Error, Nanos, Node, Table, keys, limits, rules};

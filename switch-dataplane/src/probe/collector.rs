@@ -1,5 +1,6 @@
 //! The control thread's end of the hand-over.
 
+use super::ids::UnderWay;
 use super::interest::{Interest, Missed, Point, Wanted};
 use super::producer::{FrameRings, Offer, Probe};
 use super::record::{Captured, Note, Noted};
@@ -8,7 +9,7 @@ use std::io::Read;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use switch_config::PortId;
-use switch_core::Event;
+use switch_core::{Event, TraceId};
 
 // The sizes of each probe's rings. Their memory is not touched until somebody watches.
 const EVENTS: usize = 8 * 1024;
@@ -24,6 +25,9 @@ pub struct Collector {
     next_note: u64,
     /// How many of the notes taken were arrivals.
     arrivals: u64,
+    under_way: UnderWay,
+    /// How many notes had been missed when `under_way` last started afresh.
+    missed_before: u64,
 }
 
 struct Source {
@@ -59,6 +63,7 @@ impl Collector {
                 bytes: bytes_in,
             },
             offer: Offer::default(),
+            filters: Default::default(),
         }
     }
 
@@ -84,13 +89,26 @@ impl Collector {
 
     /// The next trace note, in the order in which they were made, whichever worker made them.
     pub fn next_note(&mut self) -> Option<Note> {
+        let missed = self.missed_notes();
+        let free_ids = self.interest.free_ids.get()?;
         let is_next = |(place, _): &(u64, Note)| *place == self.next_note;
         let mut rings = self.sources.iter_mut().map(|source| &mut source.notes);
-        let ring = rings.find(|ring| ring.peek().is_ok_and(is_next))?;
+        let Some(ring) = rings.find(|ring| ring.peek().is_ok_and(is_next)) else {
+            if std::mem::replace(&mut self.missed_before, missed) != missed {
+                self.under_way.give_up(free_ids);
+            }
+            return None;
+        };
         let (_, note) = ring.pop().ok()?;
+        self.under_way.follow(&note, free_ids);
         self.next_note += 1;
         self.arrivals += u64::from(matches!(note.what, Noted::Arrival { .. }));
         Some(note)
+    }
+
+    /// Whether, by the notes taken so far, a traced frame or a copy of it is still in the switch.
+    pub fn is_under_way(&self, id: TraceId) -> bool {
+        self.under_way.contains(id)
     }
 
     /// The most that waits of any one kind: events, frames or notes.
@@ -107,6 +125,11 @@ impl Collector {
 
     pub fn missed_notes(&self) -> u64 {
         self.missed(|missed| missed.notes.load(Relaxed))
+    }
+
+    /// The frames that a search wanted, but that workers could not trace.
+    pub fn untraced(&self) -> u64 {
+        self.missed(|missed| missed.untraced.load(Relaxed))
     }
 
     pub fn missed_frames(&self, point: Point, port: PortId) -> u64 {

@@ -1,10 +1,18 @@
 //! What watchers want from the workers. The control thread writes it, rarely; workers read it.
 
+use super::filter::{Filters, HeaderFilter};
+use super::ids::FreeIds;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use switch_config::{MAX_PORTS, PortId};
+use switch_wire::tags::CsigTpids;
+
+/// How many frames workers may trace ahead of the collector while a trace is looking for some.
+/// Their notes leave most of a ring for the departures of frames that were traced earlier.
+const SEARCH_AHEAD: u32 = 4096;
 
 /// Where in the switch a frame is captured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,9 +32,17 @@ pub struct Wanted {
     snap_len: usize,
     trace: BTreeSet<PortId>,
     trace_budget: u32,
+    filters: Filters,
 }
 
 impl Wanted {
+    /// Nothing yet, of a switch that knows these CSIG tags.
+    pub fn new(csig: Option<CsigTpids>) -> Self {
+        let mut wanted = Self::default();
+        wanted.filters.csig = csig;
+        wanted
+    }
+
     pub fn capture(&mut self, ports: &[PortId], points: &[Point], snap_len: usize) {
         for &point in points {
             self.capture[point as usize].extend(ports);
@@ -34,11 +50,25 @@ impl Wanted {
         self.snap_len = self.snap_len.max(snap_len);
     }
 
+    /// The next `packets` to arrive.
     pub fn trace(&mut self, ports: &[PortId], packets: u32) {
         if packets > 0 {
-            self.trace.extend(ports);
-            self.trace_budget = self.trace_budget.max(packets);
+            self.add_trace(ports, packets, HeaderFilter::default());
         }
+    }
+
+    /// All that match `filter`, as far as they can be followed, while `packets` are yet to be found.
+    pub fn search(&mut self, ports: &[PortId], packets: u32, filter: HeaderFilter) {
+        if packets > 0 {
+            self.add_trace(ports, SEARCH_AHEAD.max(packets), filter);
+            self.filters.searching = true;
+        }
+    }
+
+    fn add_trace(&mut self, ports: &[PortId], budget: u32, filter: HeaderFilter) {
+        self.trace.extend(ports);
+        self.trace_budget = self.trace_budget.max(budget);
+        self.filters.add(filter);
     }
 }
 
@@ -76,6 +106,11 @@ pub struct Interest {
     pub trace_until: AtomicU64,
     /// The place of the next trace note in the order that all workers share.
     pub next_note: AtomicU64,
+    /// Made for the first trace.
+    pub(super) free_ids: OnceLock<FreeIds>,
+    /// A worker copies these when `filters_version` has changed, and never waits for the lock.
+    pub(super) filters: Mutex<Filters>,
+    pub filters_version: AtomicU64,
 }
 
 impl Interest {
@@ -90,6 +125,10 @@ impl Interest {
         if wanted.snap_len > 0 && self.snap_len.load(Relaxed) != wanted.snap_len {
             self.snap_len.store(wanted.snap_len, Relaxed);
         }
+        if wanted.trace_budget > 0 {
+            self.free_ids.get_or_init(FreeIds::default);
+        }
+        self.publish_filters(&wanted.filters);
         let trace_until = collected + u64::from(wanted.trace_budget);
         if self.trace_until.load(Relaxed) != trace_until {
             self.trace_until.store(trace_until, Relaxed);
@@ -101,6 +140,14 @@ impl Interest {
             for port in (0..=u8::MAX).map(PortId) {
                 set(&flags[port], ports.contains(&port));
             }
+        }
+    }
+
+    fn publish_filters(&self, wanted: &Filters) {
+        let mut filters = self.filters.lock().unwrap_or_else(PoisonError::into_inner);
+        if *filters != *wanted {
+            *filters = *wanted;
+            self.filters_version.fetch_add(1, Release);
         }
     }
 }
@@ -116,6 +163,8 @@ fn set(flag: &AtomicBool, value: bool) {
 pub struct Missed {
     pub events: AtomicU64,
     pub notes: AtomicU64,
+    /// Frames that a search wanted, but that came faster than they could be traced.
+    pub untraced: AtomicU64,
     /// For each [`Point`].
     pub frames: [PerPort<AtomicU64>; 3],
 }

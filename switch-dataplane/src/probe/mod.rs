@@ -4,6 +4,8 @@
 //! control thread empties them through the [`Collector`].
 
 mod collector;
+mod filter;
+mod ids;
 mod interest;
 mod producer;
 mod record;
@@ -11,6 +13,7 @@ mod record;
 mod tests;
 
 pub use collector::Collector;
+pub use filter::{Address, HeaderFilter, csig_tpids};
 pub use interest::{Point, Wanted};
 pub use producer::Probe;
 pub use record::{Captured, MAX_SNAP_LEN, Note, Noted};

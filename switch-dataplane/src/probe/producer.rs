@@ -1,12 +1,15 @@
 //! A worker's end of the hand-over. Nothing here blocks or allocates, and while nobody watches,
 //! each call is one load of a flag that does not change.
 
+use super::filter::Filters;
+use super::ids::UNWANTED;
 use super::interest::{Interest, Missed, Point};
-use super::record::{Captured, MAX_SNAP_LEN, Note};
+use super::record::{Captured, MAX_SNAP_LEN, Note, flow_of};
 use rtrb::Producer;
 use std::io::Write;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use switch_config::{Nanos, PortId};
 use switch_core::{BURST, Dropped, Event, Frame, Step, TraceId};
 
@@ -18,6 +21,8 @@ pub struct Probe {
     pub(super) notes: Producer<(u64, Note)>,
     pub(super) frames: FrameRings,
     pub(super) offer: Offer,
+    /// A copy of the traces' filters, and its version.
+    pub(super) filters: (Filters, u64),
 }
 
 /// Each captured frame is one record, and as many bytes as the record says.
@@ -98,31 +103,58 @@ impl Probe {
         frame: &F,
         now: Nanos,
     ) -> Option<TraceId> {
-        if !self.interest.trace[port].load(Relaxed) {
+        if !self.interest.trace[port].load(Acquire) {
             return None;
         }
-        self.claim_trace(port, frame, now)
+        self.consider(port, frame, now)
     }
 
+    #[inline]
     pub fn trace(&mut self, id: TraceId, now: Nanos, step: Step) {
-        self.note(Note::step(id, now, step));
+        if id != UNWANTED {
+            self.note(Note::step(id, now, step));
+        }
     }
 
     #[cold]
-    fn claim_trace<F: Frame>(&mut self, port: PortId, frame: &F, now: Nanos) -> Option<TraceId> {
+    fn consider<F: Frame>(&mut self, port: PortId, frame: &F, now: Nanos) -> Option<TraceId> {
+        let are_current = self.update_filters();
+        let (filters, bytes) = (&self.filters.0, frame.bytes());
+        let flow = flow_of(bytes, filters.csig);
+        if are_current && !filters.any_matches(bytes, flow.as_ref()) {
+            return Some(UNWANTED);
+        }
+        let Some(id) = self.claim_id() else {
+            return filters.searching.then(|| {
+                count(&self.missed.untraced);
+                UNWANTED
+            });
+        };
+        self.note(Note::arrival(id, now, port, frame, filters.csig));
+        Some(id)
+    }
+
+    /// Returns whether the copy is up to date.
+    fn update_filters(&mut self) -> bool {
+        let version = self.interest.filters_version.load(Acquire);
+        if self.filters.1 != version
+            && let Ok(filters) = self.interest.filters.try_lock()
+        {
+            self.filters = (*filters, version);
+        }
+        self.filters.1 == version
+    }
+
+    fn claim_id(&self) -> Option<TraceId> {
+        let interest = &*self.interest;
+        let until = interest.trace_until.load(Relaxed);
         // The collector counts traced frames by their arrivals, so none of those may be missed.
-        if self.notes.is_full() {
+        if self.notes.is_full() || interest.traced.load(Relaxed) >= until {
             return None;
         }
-        let until = self.interest.trace_until.load(Relaxed);
-        let next = |traced| (traced < until).then_some(traced + 1);
-        let serial = self
-            .interest
-            .traced
-            .fetch_update(Relaxed, Relaxed, next)
-            .ok()?;
-        let id = TraceId::MIN.saturating_add((serial % u64::from(u16::MAX)) as u16);
-        self.note(Note::arrival(id, now, port, frame));
+        // Workers that get here together each take one, which no watcher minds.
+        let id = interest.free_ids.get()?.take()?;
+        interest.traced.fetch_add(1, Relaxed);
         Some(id)
     }
 

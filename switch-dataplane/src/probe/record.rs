@@ -3,11 +3,13 @@
 use super::interest::Point;
 use switch_config::{Nanos, PortId};
 use switch_core::{Dropped, Frame, Step, TraceId};
+use switch_wire::flow::Flow;
+use switch_wire::tags::{CsigTpids, Tags};
 
 /// The most of a frame that is captured.
 pub const MAX_SNAP_LEN: usize = 16 * 1024;
 
-/// How much of a traced frame is kept: enough for its tags and its IP and transport headers.
+/// How much of a traced frame is kept: more than enough for its tags.
 const HEAD_LEN: usize = 128;
 
 /// A captured frame, without its bytes.
@@ -59,12 +61,19 @@ pub enum Noted {
         wire_len: usize,
         head: [u8; HEAD_LEN],
         head_len: usize,
+        flow: Option<Flow>,
     },
     Step(Step),
 }
 
 impl Note {
-    pub fn arrival<F: Frame>(id: TraceId, time: Nanos, port: PortId, frame: &F) -> Self {
+    pub fn arrival<F: Frame>(
+        id: TraceId,
+        time: Nanos,
+        port: PortId,
+        frame: &F,
+        csig: Option<CsigTpids>,
+    ) -> Self {
         let head_len = frame.bytes().len().min(HEAD_LEN);
         let mut head = [0; HEAD_LEN];
         head[..head_len].copy_from_slice(&frame.bytes()[..head_len]);
@@ -73,6 +82,7 @@ impl Note {
             wire_len: frame.wire_len(),
             head,
             head_len,
+            flow: flow_of(frame.bytes(), csig),
         };
         Self { id, time, what }
     }
@@ -81,4 +91,9 @@ impl Note {
         let what = Noted::Step(step);
         Self { id, time, what }
     }
+}
+
+pub(super) fn flow_of(frame: &[u8], csig: Option<CsigTpids>) -> Option<Flow> {
+    let (ethertype, packet) = Tags::new(frame, csig).payload()?;
+    Flow::read(ethertype, packet)
 }

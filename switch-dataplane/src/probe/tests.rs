@@ -1,7 +1,7 @@
 //! The hand-over from probes to the collector.
 
 use super::*;
-use switch_config::{Bytes, Class, Nanos, PortId};
+use switch_config::{Bytes, Class, MacAddr, Nanos, PortId};
 use switch_core::{Event, EventKind, HeapFrame, Step};
 
 const PORT: PortId = PortId(200);
@@ -108,4 +108,76 @@ fn workers_share_a_traces_budget_and_their_notes_keep_their_order() {
         .collect();
     assert_ne!(one, two);
     assert_eq!(notes, [(one, 9), (one, 5), (two, 6)]);
+}
+
+fn searching(filter: HeaderFilter) -> (Collector, Probe, Wanted) {
+    let (mut collector, mut wanted) = (Collector::default(), Wanted::default());
+    wanted.search(&[PORT], 1, filter);
+    collector.want(&wanted);
+    let probe = collector.probe();
+    (collector, probe, wanted)
+}
+
+fn notes(collector: &mut Collector) -> Vec<Note> {
+    std::iter::from_fn(|| collector.next_note()).collect()
+}
+
+#[test]
+fn a_search_hands_over_only_what_matches_however_much_else_passes() {
+    let (mut collector, mut probe, _) = searching(HeaderFilter {
+        address: Some(Address::Mac(MacAddr([7; 6]))),
+        ..HeaderFilter::default()
+    });
+    for frame in frames(0..250, 60).iter().cycle().take(100_000) {
+        let id = probe.start_trace(PORT, frame, Nanos::ZERO).unwrap();
+        probe.trace(id, Nanos::ZERO, Step::Consumed);
+    }
+    assert_eq!(notes(&mut collector).len(), 2 * 400);
+    assert_eq!(collector.untraced(), 0);
+}
+
+#[test]
+fn each_frame_that_a_search_wants_is_traced_or_counted() {
+    let (mut collector, mut probe, _) = searching(HeaderFilter::default());
+    for frame in frames(0..1, 60).iter().cycle().take(100_000) {
+        probe.start_trace(PORT, frame, Nanos::ZERO).unwrap();
+    }
+    let traced = notes(&mut collector).len() as u64;
+    assert!(traced > 0 && collector.untraced() > 0);
+    assert_eq!(traced + collector.untraced(), 100_000);
+}
+
+#[test]
+fn an_id_is_not_given_out_again_while_a_copy_of_its_frame_waits() {
+    let (mut collector, mut probe, wanted) = searching(HeaderFilter::default());
+    let frame = &frames(0..1, 60)[0];
+    let waiting = probe.start_trace(PORT, frame, Nanos::ZERO).unwrap();
+    probe.trace(waiting, Nanos::ZERO, Step::Flooded { copies: 2 });
+    probe.trace(waiting, Nanos::ZERO, Step::Consumed);
+    for _ in 0..70 {
+        for _ in 0..1000 {
+            let id = probe.start_trace(PORT, frame, Nanos::ZERO).unwrap();
+            assert_ne!(id, waiting);
+            probe.trace(id, Nanos::ZERO, Step::Consumed);
+        }
+        notes(&mut collector);
+        collector.want(&wanted);
+    }
+    assert!(collector.is_under_way(waiting) && collector.untraced() == 0);
+    probe.trace(waiting, Nanos::ZERO, Step::Consumed);
+    notes(&mut collector);
+    assert!(!collector.is_under_way(waiting));
+}
+
+#[test]
+fn the_id_of_a_frame_whose_end_was_missed_is_taken_back() {
+    let (mut collector, mut probe, _) = searching(HeaderFilter::default());
+    let frame = &frames(0..1, 60)[0];
+    let id = probe.start_trace(PORT, frame, Nanos::ZERO).unwrap();
+    while collector.missed_notes() == 0 {
+        probe.trace(id, Nanos::ZERO, Step::Returned);
+    }
+    probe.trace(id, Nanos::ZERO, Step::Consumed);
+    notes(&mut collector);
+    assert!(!collector.is_under_way(id));
 }

@@ -1,6 +1,7 @@
 //! The commands with which an operator changes and watches a running switch.
 
 mod access;
+mod acls;
 mod capture;
 mod changes;
 mod clients;
@@ -12,6 +13,7 @@ mod reference;
 mod show;
 mod top;
 mod trace;
+mod trace_filters;
 
 use crate::lab::{Host, Lab, Process, Switch, port};
 use pcap_file::pcap::{PcapPacket, PcapWriter};

@@ -53,7 +53,15 @@ fn every_json_field_and_every_metric_is_documented() {
     let ports = ports.replace("device =", "speed = '1Gbps'\ndevice =");
     let switch = Pair::start_with(&lab, &format!("{METRICS}{EVERYTHING}{ports}")).switch;
 
-    for subject in ["all", "fdb", "routes", "neighbors", "workers"] {
+    for subject in [
+        "all",
+        "acls",
+        "pfc",
+        "fdb",
+        "routes",
+        "neighbors",
+        "workers",
+    ] {
         let document: Value =
             serde_json::from_str(&switch.ask(&["show", subject, "--json"])).unwrap();
         let keys = keys(&document);

@@ -1,16 +1,18 @@
 //! `show`, and the help that is made from the command line.
 
-use super::{Pair, SMALL_QUEUE};
+use super::{Pair, SMALL_QUEUE, config};
 use crate::lab::{PROGRAM, lab};
 use serde_json::{Value, json};
 use std::process::Command;
 
-const SUBJECTS: [&str; 10] = [
+const SUBJECTS: [&str; 12] = [
     "all",
     "ports",
     "queues",
     "buffer",
     "drops",
+    "acls",
+    "pfc",
     "fdb",
     "routes",
     "neighbors",
@@ -18,7 +20,7 @@ const SUBJECTS: [&str; 10] = [
     "config",
 ];
 
-fn has_row(table: &str, cells: &[&str]) -> bool {
+pub fn has_row(table: &str, cells: &[&str]) -> bool {
     table.lines().any(|line| {
         line.split_whitespace()
             .take(cells.len())
@@ -71,6 +73,39 @@ fn tables_fit_80_columns_and_say_what_the_json_says() {
     assert!(table("drops").contains("buffer_limit: The queue was at its limit"));
     let drop = json!({ "port": "h2", "class": 3, "reason": "buffer_limit", "packets": 30 });
     assert_eq!(json("drops").unwrap()["drops"], json!([drop]));
+}
+
+#[test]
+fn show_pfc_has_the_pauses_and_losses_of_each_lossless_class() {
+    let lab = lab!();
+    let settings = "pfc.watchdog = 'off'\n[profiles.default]\nmax = 10240\n";
+    let config = config(settings)
+        .replace("dscp = [26]", "dscp = [26]\nlossless = true")
+        .replace("device =", "pfc_headroom = 5120\ndevice =");
+    let pair = Pair::start_with(&lab, &config);
+    pair.switch.ask(&["port", "h2", "hold"]);
+    // Ten frames reach XOFF, five fill the headroom, and the sender ignores the pause.
+    pair.send(22);
+    pair.expect("drops/pfc_headroom", 7);
+
+    let table = pair.switch.ask(&["show", "pfc"]);
+    assert!(table.lines().all(|line| line.len() <= 80), "{table}");
+    assert!(has_row(&table, &["h1", "3", "15.4KB", "100.0%"]), "{table}");
+    assert!(
+        has_row(&table, &["h2", "3", "5.12KB", "15.4KB", "7", "0"]),
+        "{table}"
+    );
+    let json: Value = serde_json::from_str(&pair.switch.ask(&["show", "pfc", "--json"])).unwrap();
+    let [h1, h2] = &json["pfc"].as_array().unwrap()[..] else {
+        panic!("{json}");
+    };
+    assert_eq!([&h1["port"], &h1["class"]], [&json!("h1"), &json!(3)]);
+    assert_eq!(
+        [&h1["ingress_bytes"], &h1["headroom_used_bytes"]],
+        [15360, 5120]
+    );
+    assert!(h1["pauses_sent"].as_u64() > Some(0));
+    assert_eq!([&h2["pauses_sent"], &h2["headroom_drops"]], [0, 7]);
 }
 
 #[test]

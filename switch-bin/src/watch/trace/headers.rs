@@ -1,92 +1,52 @@
 //! One line that tells a traced packet from the others.
 
-use std::net::{IpAddr, SocketAddr};
-use switch_config::{Config, MacAddr};
+use std::net::SocketAddr;
+use switch_config::MacAddr;
+use switch_wire::array;
+use switch_wire::csig::Format;
+use switch_wire::ethernet::{TYPE_ARP, TYPE_IPV4, TYPE_IPV6, TYPE_MAC_CONTROL};
+use switch_wire::flow::Flow;
+use switch_wire::tags::{CsigTpids, Tag, Tags};
+use switch_wire::transport::{TCP, UDP};
 
-/// Describes as much as `frame` holds.
-pub fn describe(frame: &[u8], config: &Config) -> String {
-    let csig = config.ibcs.as_ref().map(|ibcs| &ibcs.csig);
+/// Describes as much as `frame` holds. `flow` is that of the whole frame, if it is IP.
+pub fn describe(frame: &[u8], flow: Option<&Flow>, csig: Option<CsigTpids>) -> String {
     let mut parts = Vec::new();
-    let tpids = csig.map(|csig| [csig.compact_tpid, csig.wide_tpid]);
-    if ethernet(frame, tpids, &mut parts).is_none() {
-        parts.push("cut short".into());
+    if let (Some(&to), Some(&from)) = (array(frame, 0), array(frame, 6)) {
+        parts.push(format!("{} > {}", MacAddr(from), MacAddr(to)));
     }
+    let mut tags = Tags::new(frame, csig);
+    parts.extend(tags.by_ref().map(|tag| match tag {
+        Tag::Vlan { id, priority } => format!("VLAN {id} priority {priority}"),
+        Tag::Csig(Format::Compact) => "compact CSIG".into(),
+        Tag::Csig(Format::Wide) => "wide CSIG".into(),
+    }));
+    parts.push(match (flow, tags.payload()) {
+        (Some(flow), _) => ip(flow),
+        (_, None) => "cut short".into(),
+        (_, Some((TYPE_IPV4 | TYPE_IPV6, _))) => "IP header cut short or not valid".into(),
+        (_, Some((TYPE_ARP, _))) => "ARP".into(),
+        (_, Some((TYPE_MAC_CONTROL, _))) => "MAC control".into(),
+        (_, Some((other, _))) => format!("type {other:#06x}"),
+    });
     parts.join(", ")
 }
 
-fn ethernet(frame: &[u8], csig: Option<[u16; 2]>, parts: &mut Vec<String>) -> Option<()> {
-    let (to, from) = (MacAddr(field(frame, 0)?), MacAddr(field(frame, 6)?));
-    parts.push(format!("{from} > {to}"));
-    let mut at = 12;
-    loop {
-        let kind = word(frame, at)?;
-        let (tag, len) = match (kind, csig) {
-            (0x8100 | 0x88a8, _) => {
-                let tag = word(frame, at + 2)?;
-                (format!("VLAN {} priority {}", tag & 0xfff, tag >> 13), 4)
-            }
-            (_, Some([compact, _])) if kind == compact => ("compact CSIG".into(), 4),
-            (_, Some([_, wide])) if kind == wide => ("wide CSIG".into(), 8),
-            _ => return payload(kind, &frame[at + 2..]).map(|text| parts.push(text)),
-        };
-        parts.push(tag);
-        at += len;
-    }
-}
-
-fn payload(kind: u16, packet: &[u8]) -> Option<String> {
-    match kind {
-        0x0800 => {
-            let [first, class, _, _, _, _, _, _, _, protocol] = field(packet, 0)?;
-            let ends = [field::<4>(packet, 12)?, field(packet, 16)?].map(IpAddr::from);
-            let is_first_fragment = word(packet, 6)? & 0x1fff == 0;
-            let transport = packet.get(usize::from(first & 15) * 4..);
-            Some(ip(
-                ends,
-                class,
-                protocol,
-                transport.filter(|_| is_first_fragment),
-            ))
-        }
-        0x86dd => {
-            let ends = [field::<16>(packet, 8)?, field(packet, 24)?].map(IpAddr::from);
-            let class = (word(packet, 0)? >> 4) as u8;
-            Some(ip(ends, class, packet[6], packet.get(40..)))
-        }
-        0x0806 => Some("ARP".into()),
-        0x8808 => Some("MAC control".into()),
-        _ => Some(format!("type {kind:#06x}")),
-    }
-}
-
-fn ip([from, to]: [IpAddr; 2], class: u8, protocol: u8, transport: Option<&[u8]>) -> String {
-    let name = match protocol {
-        1 => "ICMP".into(),
-        6 => "TCP".into(),
-        17 => "UDP".into(),
-        58 => "ICMPv6".into(),
-        other => format!("protocol {other}"),
+fn ip(flow: &Flow) -> String {
+    let name = match flow.protocol {
+        Some(1) => "ICMP".into(),
+        Some(TCP) => "TCP".into(),
+        Some(UDP) => "UDP".into(),
+        Some(58) => "ICMPv6".into(),
+        Some(other) => format!("protocol {other}"),
+        None => "IPv6 with its extension headers cut short".into(),
     };
-    let transport = transport.filter(|_| matches!(protocol, 6 | 17));
-    let end = |address, at| match transport.and_then(|header| word(header, at)) {
-        Some(port) => SocketAddr::new(address, port).to_string(),
-        None => address.to_string(),
-    };
-    let ecn = ["Not-ECT", "ECT(1)", "ECT(0)", "CE"][usize::from(class & 3)];
-    format!(
-        "{name} {} > {}, DSCP {}, {ecn}",
-        end(from, 0),
-        end(to, 2),
-        class >> 2
-    )
-}
-
-fn field<const N: usize>(bytes: &[u8], at: usize) -> Option<[u8; N]> {
-    bytes.get(at..)?.first_chunk().copied()
-}
-
-fn word(bytes: &[u8], at: usize) -> Option<u16> {
-    field(bytes, at).map(u16::from_be_bytes)
+    let [from, to] = [0, 1].map(|end| match flow.ports {
+        Some(ports) => SocketAddr::new(flow.addresses[end], ports[end]).to_string(),
+        None => flow.addresses[end].to_string(),
+    });
+    let ecn = ["Not-ECT", "ECT(1)", "ECT(0)", "CE"][usize::from(flow.tos.0 & 3)];
+    format!("{name} {from} > {to}, DSCP {}, {ecn}", flow.tos.dscp())
 }
 
 #[cfg(test)]
@@ -101,28 +61,48 @@ mod tests {
         0x03, 0xe8, 0x1e, 0x61,
     ];
 
-    fn parts(frame: &[u8]) -> Vec<String> {
-        let mut parts = Vec::new();
-        ethernet(frame, Some([0x88b5, 0x88b6]), &mut parts);
-        parts
-    }
-
-    #[test]
-    fn every_layer_is_named() {
-        let expected = [
-            "02:00:00:00:00:01 > 02:00:00:00:00:02",
-            "VLAN 10 priority 3",
-            "compact CSIG",
-            "UDP 198.18.0.1:1000 > 198.18.0.2:7777, DSCP 26, ECT(0)",
-        ];
-        assert_eq!(parts(&TAGGED_UDP), expected);
+    fn described(frame: &[u8]) -> String {
+        let (compact, wide) = (0x88b5, 0x88b6);
+        let csig = Some(CsigTpids { compact, wide });
+        let payload = Tags::new(frame, csig).payload();
+        let flow = payload.and_then(|(ethertype, packet)| Flow::read(ethertype, packet));
+        describe(frame, flow.as_ref(), csig)
     }
 
     #[test]
     fn a_frame_cut_anywhere_gives_the_layers_that_it_holds() {
-        for len in 0..TAGGED_UDP.len() {
-            let whole_layers = [12, 16, 18, 42].iter().filter(|&&end| end <= len).count();
-            assert_eq!(parts(&TAGGED_UDP[..len]).len(), whole_layers, "{len} bytes");
+        let macs = "02:00:00:00:00:01 > 02:00:00:00:00:02";
+        let tags = format!("{macs}, VLAN 10 priority 3, compact CSIG");
+        for len in 0..=TAGGED_UDP.len() {
+            let expected = match len {
+                ..12 => "cut short".into(),
+                12..16 => format!("{macs}, cut short"),
+                16..20 => format!("{macs}, VLAN 10 priority 3, cut short"),
+                20..22 => format!("{tags}, cut short"),
+                22..42 => format!("{tags}, IP header cut short or not valid"),
+                42..46 => format!("{tags}, UDP 198.18.0.1 > 198.18.0.2, DSCP 26, ECT(0)"),
+                _ => format!("{tags}, UDP 198.18.0.1:1000 > 198.18.0.2:7777, DSCP 26, ECT(0)"),
+            };
+            assert_eq!(described(&TAGGED_UDP[..len]), expected, "{len} bytes");
         }
+    }
+
+    #[test]
+    fn ports_are_found_behind_ipv6_extension_headers() {
+        let address = |last| [0x2001, 0xdb8, 0, 0, 0, 0, 0, last];
+        let words = [
+            &[0x0200, 0, 2, 0x0200, 0, 1, 0x86dd, 0x6030, 0, 12, 0x0040][..],
+            &address(1),
+            &address(2),
+            &[0x0600, 0x0104, 0, 0, 1000, 443],
+        ];
+        let frame: Vec<_> = words
+            .concat()
+            .into_iter()
+            .flat_map(u16::to_be_bytes)
+            .collect();
+        let text = described(&frame);
+        let expected = "TCP [2001:db8::1]:1000 > [2001:db8::2]:443, DSCP 0, CE";
+        assert!(text.ends_with(expected), "{text}");
     }
 }

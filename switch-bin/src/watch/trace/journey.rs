@@ -1,9 +1,10 @@
 //! Gathers the interleaved steps of many packets into one story for each.
 
-use super::stage::TraceLine;
+use super::stage::{Stage, TraceLine};
 use crate::render::units;
 use std::collections::BTreeMap;
 use std::fmt;
+use switch_core::DropReason;
 
 /// The packets that are still under way.
 #[derive(Default)]
@@ -18,9 +19,14 @@ pub struct Journey {
 
 impl Journeys {
     /// Adds a step, and returns the packet's journey if that was its last.
-    pub fn add(&mut self, step: TraceLine) -> Option<Journey> {
+    pub fn add(&mut self, mut step: TraceLine) -> Option<Journey> {
         let packet = step.packet;
         let journey = self.0.entry(packet).or_default();
+        if let Stage::Drop { reason, rule, .. } = &mut step.stage
+            && reason == DropReason::AclDeny.name()
+        {
+            *rule = journey.matched_rule();
+        }
         journey.under_way += step.stage.copies_added();
         journey.steps.push(step);
         if journey.under_way > 0 {
@@ -31,6 +37,15 @@ impl Journeys {
 
     pub fn unfinished(self) -> impl Iterator<Item = Journey> {
         self.0.into_values()
+    }
+}
+
+impl Journey {
+    fn matched_rule(&self) -> Option<String> {
+        self.steps.iter().find_map(|step| match &step.stage {
+            Stage::Acl { rule, .. } => Some(rule.clone()),
+            _ => None,
+        })
     }
 }
 
@@ -61,7 +76,6 @@ impl fmt::Display for Journey {
 
 #[cfg(test)]
 mod tests {
-    use super::super::stage::Stage;
     use super::*;
 
     fn step(packet: u32, stage: Stage) -> TraceLine {

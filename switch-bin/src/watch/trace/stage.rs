@@ -3,11 +3,11 @@
 use super::headers;
 use crate::render::{plain, units};
 use crate::watch::lines::port_name;
-use crate::watch::{Note, Noted};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use switch_config::{AclAction, Attachment, Config, Link};
 use switch_core::{DropReason, Step, Verdict};
+use switch_dataplane::probe::{Note, Noted, csig_tpids};
 
 /// One step of one packet.
 #[derive(Debug, Serialize, Deserialize)]
@@ -56,6 +56,9 @@ pub enum Stage {
     Drop {
         port: String,
         reason: String,
+        /// The access rule that denied the packet, once its steps have been gathered.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        rule: Option<String>,
     },
     Consume,
     Send {
@@ -83,10 +86,11 @@ impl TraceLine {
                 wire_len,
                 head,
                 head_len,
+                flow,
             } => Stage::Receive {
                 port: port_name(config, port),
                 len: wire_len,
-                headers: headers::describe(&head[..head_len], config),
+                headers: headers::describe(&head[..head_len], flow.as_ref(), csig_tpids(config)),
             },
             Noted::Step(step) => Stage::of(step, config),
         };
@@ -136,6 +140,7 @@ impl Stage {
             Step::Dropped { port, reason } => Self::Drop {
                 port: name(port),
                 reason: reason.name().into(),
+                rule: None,
             },
             Step::Consumed => Self::Consume,
             Step::Sent {
@@ -191,7 +196,12 @@ impl Stage {
                 )
             }
             Self::Return => ("return", "its header goes back to its source".into()),
-            Self::Drop { port, reason } => {
+            Self::Drop {
+                port,
+                reason,
+                rule: Some(rule),
+            } => ("drop", format!("{reason} at {port}, by rule {rule}")),
+            Self::Drop { port, reason, .. } => {
                 let meaning = DropReason::ALL.iter().find(|known| known.name() == reason);
                 let meaning = meaning.map_or("", |known| known.meaning());
                 ("drop", format!("{reason} at {port}. {meaning}"))
