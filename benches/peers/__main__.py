@@ -7,7 +7,7 @@ from pathlib import Path
 
 from . import plot, rates, stages, sweeps, wires
 from .cases import ALIASES, BY_KEY, CASES, EXTRA, MAIN, SWEEPS, Case
-from .programs import Cellswitch, isolate
+from .programs import Cellswitch, isolate, most_dpdk_ports
 from .turns import Method
 
 GROUPS = {"main": [case.key for case in MAIN], "sweeps": [sweep.key for sweep in SWEEPS]}
@@ -22,8 +22,9 @@ def program(text: str) -> Path:
 
 
 def profiled(key: str) -> Case:
-    """A sweep stands for its largest size."""
-    largest = {sweep.key: sweep.cases()[-1].key for sweep in SWEEPS}
+    """A sweep stands for the largest size that DPDK has ports for."""
+    cases = ((sweep.key, case) for sweep in SWEEPS for case in sweep.cases())
+    largest = {name: case.key for name, case in cases if case.contender.traffic.ports <= most_dpdk_ports()}
     if case := BY_KEY.get((ALIASES | largest).get(key, key)):
         return case
     raise argparse.ArgumentTypeError(f"there is no case called {key}; --help lists them")

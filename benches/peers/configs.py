@@ -109,18 +109,30 @@ def route_table(traffic: Traffic, paths: int) -> Iterator[tuple[str, tuple[str, 
     return zip(map(traffic.routes.text, table), seeded.choices(list(combinations(gateways, paths)), k=len(table)), strict=True)
 
 
-def routing(traffic: Traffic, paths: int) -> str:
-    """Every port is routed, and has one gateway behind it."""
+def routes_file(traffic: Traffic, paths: int) -> str:
+    """A key for the top of the configuration."""
+
+    def lines() -> bytes:
+        return "".join(f"{prefix} {' '.join(via)}\n" for prefix, via in route_table(traffic, paths)).encode()
+
+    return f"routes_file = {json.dumps(str(cached((traffic, paths), 'routes.txt', lines)))}\n"
+
+
+def route_entries(traffic: Traffic, paths: int) -> str:
+    """The same routes, for a build that reads no file of them."""
 
     def entries() -> bytes:
         table = route_table(traffic, paths)
         return "".join(f'[[routes]]\nprefix="{prefix}"\nvia={json.dumps(via)}\n' for prefix, via in table).encode()
 
-    if not traffic.routes:
-        return ""
+    return cached((traffic, paths), "routes.toml", entries).read_text()
+
+
+def interfaces(traffic: Traffic) -> str:
+    """Where there are routes, every port is routed and has one gateway behind it."""
     text = ""
-    for port in range(traffic.ports):
+    for port in range(traffic.ports if traffic.routes else 0):
         text += f'[[interfaces]]\nport = "p{port}"\nmac = "{router_mac(port).hex(":")}"\n'
         text += f'addresses = ["{interface_address(traffic, port)}"]\n'
         text += f'[[neighbors]]\naddress = "{gateway(traffic, port)}"\nmac = "{gateway_mac(port).hex(":")}"\n'
-    return text + cached((traffic, paths), "routes.toml", entries).read_text()
+    return text

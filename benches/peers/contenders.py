@@ -74,10 +74,15 @@ class Switch(Contender):
     def __call__(self, cleanup: ExitStack, huge: bool = False) -> Program:
         traffic = self.traffic
         settings = self.settings + configs.classes(traffic) + configs.lags(traffic)
-        settings += configs.acls(traffic, self.rules) + configs.routing(traffic, self.paths)
+        settings += configs.acls(traffic, self.rules) + configs.interfaces(traffic)
         keys = configs.vlan_keys(traffic)
         config = configs.switch(traffic.devices(), settings, cores=list(self.cores), speed=self.speed, port_keys=keys, huge=huge)
-        switch = self.kind(cleanup).start(config, self.binary)
+        switch = self.kind(cleanup)
+        if traffic.routes and switch.reads_route_files(self.binary):
+            config = configs.routes_file(traffic, self.paths) + config
+        elif traffic.routes:
+            config += configs.route_entries(traffic, self.paths)
+        switch.start(config, self.binary)
         # Frames are flooded until every host has been heard.
         switch.until(lambda: switch.has_received(2 * traffic.total_frames))
         switch.prepare()

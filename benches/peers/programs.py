@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 OVS = "/usr/lib/openvswitch-switch-dpdk/ovs-vswitchd-dpdk"
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 MIB = 1 << 20
 # With its header, its padding and its places in rings.
 MBUF_BYTES = 2450
@@ -27,15 +28,21 @@ def sh(command: str) -> str:
     return subprocess.run(command, shell=True, check=True, text=True, stdout=subprocess.PIPE).stdout
 
 
+def interrupt(*_: object) -> None:
+    """Ends the run. No second signal may then keep it from ending the programs and giving the huge pages back."""
+    for number in ENDING_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
 def isolate() -> None:
     """Readies the fresh network and mount namespaces that we were started in."""
     if len(CPUS) < 2:
         raise SystemExit("the benchmark needs 2 CPUs")
     if sh("ip -o link show up"):
         raise SystemExit("this is not a fresh network namespace; use `make bench`")
-    # These then end the programs and give the huge pages back, as Ctrl-C does.
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)
+    for number in ENDING_SIGNALS:
+        signal.signal(number, interrupt)
     os.sched_setaffinity(0, CPUS[:1])
     sh("mount -t tmpfs none /run && sysctl -qw net.ipv6.conf.default.disable_ipv6=1")
 
@@ -146,6 +153,13 @@ class Cellswitch(Program):
         self.until(self.stats)
         self.start_time = time.monotonic() - began
         return self
+
+    def reads_route_files(self, binary: Path | None) -> bool:
+        """Older builds, which may be measured for comparison, do not."""
+        (self.folder / "trial.txt").write_text("198.19.0.0/16 blackhole\n")
+        (self.folder / "trial.toml").write_text('routes_file = "trial.txt"\n[[ports]]\nname = "p0"\n')
+        check = [str(binary or self.binary), "check", f"{self.folder}/trial.toml"]
+        return subprocess.run(check, capture_output=True, check=False).returncode == 0
 
     def ask(self, **request: object) -> Any:
         print(json.dumps({"version": 1, **request}), file=self.control, flush=True)

@@ -69,5 +69,4 @@ def measure(sweep: Sweep, method: Method) -> None:
         line += f"{seconds:10.1f}{peak / 1e6:9.0f}"
         tenth = next((it for smaller, it in switches.items() if 9 <= size / smaller <= 11), None)
         print(line + (step(turns, tenth, switch) if tenth else ""), flush=True)
-    for excuse in excuses:
-        print(excuse)
+    print(*excuses, "The start includes loading the captures, and the peak leaves out huge pages", sep="\n")
