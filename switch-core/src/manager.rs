@@ -3,7 +3,7 @@
 
 use crate::context::{Context, Place};
 use crate::host::{EventKind, Host, Peer};
-use crate::packet::{BURST, DropReason, Frame, QueueId};
+use crate::packet::{DropReason, Frame, QueueId};
 use crate::stats::counters::{Counters, net};
 use crate::stats::{AgingMode, PortState};
 use crate::traffic::Clock;
@@ -16,7 +16,7 @@ use crate::traffic::preempt::Victims;
 use crate::traffic::queue::Queue;
 use crate::traffic::settings::Settings;
 use crate::traffic::signal::{QueueMeter, WireMeter};
-use crate::traffic::store::Store;
+use crate::traffic::store::{Slot, Store};
 use std::sync::Arc;
 use switch_config::{Bytes, Nanos, Policy, PortId};
 
@@ -33,8 +33,8 @@ pub struct TrafficManager<F> {
     /// The depth of all queues.
     pub used: Bytes,
     pub deadlines: Deadlines,
-    /// Whether a whole burst has been queued for some port since the last poll.
-    pub has_full_burst: bool,
+    /// The frames that have come since the ports were last served.
+    pub new_frames: usize,
     /// When the queues were last compared with their limits, and the free count then.
     pub reviewed: (Nanos, Bytes),
     /// When that is next due.
@@ -62,7 +62,7 @@ impl<F: Frame> TrafficManager<F> {
             queues: settings.queues.iter().enumerate().map(queue).collect(),
             used: Bytes::ZERO,
             deadlines: Deadlines::new(ports),
-            has_full_burst: false,
+            new_frames: 0,
             reviewed: (Nanos::ZERO, Bytes::ZERO),
             review_due: Nanos::MAX,
             abm: Abm::new(factors, ports),
@@ -118,7 +118,10 @@ impl<F: Frame> TrafficManager<F> {
         let mut queued = 0;
         for id in self.owned_queues() {
             let (queue, counters) = (&self.queues[id.index()], cx.queue_counters(id));
-            cx.counters.delays[id.index()].clear(Nanos(counters.delay_max.get()));
+            cx.counters
+                .delays
+                .of(id)
+                .clear(Nanos(counters.delay_max.get()));
             counters.clear();
             counters.peak_bytes.set(queue.depth.0);
             queued += queue.fifo.len() as u64;
@@ -174,9 +177,6 @@ impl<F: Frame> TrafficManager<F> {
     pub fn grown<H: Host>(&mut self, id: QueueId, cx: &mut Context<H>) {
         let (queue, counters) = (&mut self.queues[id.index()], cx.queue_counters(id));
         let port = &mut self.ports[id.port().index()];
-        let added = (queue.fifo.len() as u32).wrapping_sub(counters.depth_packets.get() as u32);
-        port.new_frames = port.new_frames.wrapping_add(added);
-        self.has_full_burst |= port.new_frames as usize >= BURST;
         queue.meter.advance(cx.now);
         queue.meter.depth = queue.depth;
         counters.depth_packets.set(queue.fifo.len() as u64);
@@ -236,18 +236,11 @@ impl<F: Frame> TrafficManager<F> {
         queue.advance(cx.now);
         let wanted = cx.wants_dropped_bytes();
         let alloc = |stored, len| wanted.then(|| cx.host.alloc(stored, len))?;
-        let meta = match self.store.pop(&mut queue.fifo, alloc) {
-            Some(head) => {
-                head.frame.prefetch();
-                cx.drop(head.frame, &head.meta, Place::Queue(id), reason);
-                head.meta
-            }
-            None => {
-                let meta = self.store.discard(&mut queue.fifo);
-                cx.note_drop(None, &meta, Place::Queue(id), reason);
-                meta
-            }
-        };
+        let Slot { frame, meta, .. } = self.store.pop(&mut queue.fifo, alloc);
+        match frame {
+            Some(frame) => cx.drop(frame, &meta, Place::Queue(id), reason),
+            None => cx.note_drop(None, &meta, Place::Queue(id), reason),
+        }
         let freed = self.settings.cell.charge(meta.len);
         if queue.admission.lossless {
             self.release_lossless(meta.priority_group(), freed, cx);

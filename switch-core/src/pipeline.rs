@@ -1,16 +1,16 @@
 //! Calls the stages in order, and gives each its part of the plan. Every frame takes this one path.
 
 use crate::context::Context;
-use crate::host::Host;
+use crate::host::{Host, Step};
 use crate::manager::TrafficManager;
 use crate::packet::{BATCH, BURST, Batch, DropReason, Frame, Packet, Pending, QueueId};
 use crate::plan::Plan;
-use crate::stages::bridge::{Bridge, Lookups};
+use crate::stages::bridge::Bridge;
 use crate::stages::enqueue::Enqueue;
 use crate::stages::handoff::Handoff;
 use crate::stages::route::Router;
 use crate::stages::{
-    classify, dequeue, discard, flood, fragment, path, retag, routed_port, signal, timers, transmit,
+    dequeue, discard, flood, fragment, path, retag, routed_port, signal, timers, transmit,
 };
 use crate::tables::acl::Search;
 use crate::tables::fdb::Fdb;
@@ -33,7 +33,6 @@ pub struct Pipeline<F> {
     /// The rest of a batch that is being finished a burst at a time.
     rest: Vec<Packet<F>>,
     search: Search,
-    lookups: Lookups,
     pub router: Router<F>,
     pub handoff: Handoff<F>,
     enqueue: Enqueue<F>,
@@ -47,14 +46,25 @@ pub struct Tables<'a> {
     pub fdb: &'a Fdb,
 }
 
+impl<'a> Tables<'a> {
+    #[inline(always)]
+    fn bridge(self, now: Nanos) -> Bridge<'a> {
+        let settings = &self.plan.config.bridge;
+        Bridge {
+            links: &self.plan.links,
+            fdb: self.fdb.view(now, settings.aging),
+            learning: settings.learning,
+        }
+    }
+}
+
 impl<F: Frame> Pipeline<F> {
     pub fn new(router: Router<F>, handoff: Handoff<F>, tm: TrafficManager<F>) -> Self {
         Self {
             batch: Batch::new(batch_capacity(tm.ports.len())),
             rest: Vec::with_capacity(BATCH),
             search: Search::new(),
-            lookups: Lookups::new(),
-            enqueue: Enqueue::new(tm.ports.len()),
+            enqueue: Enqueue::new(tm.ports.len(), batch_capacity(tm.ports.len())),
             router,
             handoff,
             tm,
@@ -65,19 +75,20 @@ impl<F: Frame> Pipeline<F> {
     #[inline]
     pub fn forward<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
         let (batch, plan) = (&mut self.batch, tables.plan);
-        classify::run(batch, &plan.classes);
         if let Some(filter) = &plan.filter {
             filter.run(batch, &mut self.search, &plan.classes, cx);
         }
         if batch.needs(Pending::TRACE) {
-            classify::trace(batch, cx);
+            for packet in batch.packets.iter().filter(|it| !it.is_dropped()) {
+                let class = packet.meta.queue.class();
+                cx.trace(&packet.meta, || Step::Classified { class });
+            }
         }
         if batch.needs(Pending::ROUTED_PORT) {
             routed_port::run(batch, &plan.links);
         }
         if batch.needs(Pending::BRIDGE) {
-            let bridge = Bridge::new(&plan.links, tables.fdb, &plan.config.bridge, cx.now);
-            bridge.run(batch, &mut self.lookups, cx);
+            tables.bridge(cx.now).run(batch, cx);
         }
         self.route(tables, cx);
         self.send_headers(tables, cx);
@@ -85,13 +96,13 @@ impl<F: Frame> Pipeline<F> {
 
     /// The stages from routing on, which the switch's own frames pass too.
     #[inline(never)]
-    fn route<H: Host<Frame = F>>(&mut self, Tables { plan, fdb }: Tables, cx: &mut Context<H>) {
-        let batch = &mut self.batch;
+    fn route<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
+        let (batch, plan) = (&mut self.batch, tables.plan);
         if batch.needs(Pending::ROUTE) {
             self.router.forward(batch, &plan.links, cx);
         }
         if batch.needs(Pending::VLAN) {
-            Bridge::new(&plan.links, fdb, &plan.config.bridge, cx.now).look_up_routed(batch);
+            tables.bridge(cx.now).look_up_routed(batch);
         }
         if !batch.punts.is_empty() {
             self.router.punt(batch, &plan.links, cx.now);
@@ -129,7 +140,9 @@ impl<F: Frame> Pipeline<F> {
         if let Some(ibcs) = ibcs {
             signal::scrub(batch, links, ibcs, cx);
         }
-        path::run(batch, links, cx);
+        if batch.needs(Pending::PATH) {
+            path::run(batch, links, cx);
+        }
         if let Some(ibcs) = ibcs {
             signal::strip(batch, links, ibcs, cx);
         }
@@ -141,11 +154,9 @@ impl<F: Frame> Pipeline<F> {
         }
         if cx.has_other_workers() {
             let own = self.handoff.send(batch, &self.tm.owners, cx);
-            self.enqueue.run(own.drain(..), &mut self.tm, cx);
-        } else if !batch.packets.is_empty() {
-            let now = cx.now;
-            let own = batch.packets.drain(..).map(|packet| packet.arrived_at(now));
             self.enqueue.run(own, &mut self.tm, cx);
+        } else if !batch.packets.is_empty() {
+            self.enqueue.run(&mut batch.packets, &mut self.tm, cx);
         }
     }
 
@@ -179,8 +190,8 @@ impl<F: Frame> Pipeline<F> {
             let packets = self.handoff.receive(ring, cx);
             if !packets.is_empty() {
                 worked = true;
-                self.enqueue.run(packets.drain(..), &mut self.tm, cx);
-                if self.tm.has_full_burst {
+                self.enqueue.run(packets, &mut self.tm, cx);
+                if self.tm.new_frames >= BURST {
                     self.serve_ports(cx);
                 }
                 self.send_headers(tables, cx);
@@ -232,7 +243,7 @@ impl<F: Frame> Pipeline<F> {
         if start != 0 {
             tm.publish_use(cx);
         }
-        tm.has_full_burst = false;
+        tm.new_frames = 0;
         if cx.now >= tm.review_due {
             timers::review(tm, cx);
         }
@@ -277,7 +288,6 @@ fn serve<H: Host>(id: PortId, tm: &mut TrafficManager<H::Frame>, cx: &mut Contex
         timers::run_pauses(id, tm, cx);
     }
     let port = &mut tm.ports[id.index()];
-    port.new_frames = 0;
     if cx.now >= port.timer {
         if !port.state.is_up() {
             let count = port.tx.frames.len();

@@ -158,7 +158,7 @@ impl Reader<'_> {
         let (threshold, ecn_region) = ecn.unwrap_or_default();
         let tx_packets = counters.tx_packets.get();
         let max = counters.delay_max.get();
-        let histogram = &self.shared.counters.delays[id.index()];
+        let histogram = self.shared.counters.delays.of(id);
         let [p50, p99, p999] = histogram.percentiles(Nanos(max), [500, 990, 999]);
         let mean = f64::from_bits(counters.delay_sum.get()) / tx_packets.max(1) as f64;
         let reduced = counters.reduced.get() != 0;

@@ -5,7 +5,7 @@ use crate::host::{Host, Peer};
 use crate::packet::{BATCH, BURST, DropReason, Frame};
 use crate::pipeline::{Pipeline, Tables};
 use crate::plan::{Plan, Shared};
-use crate::stages::parse;
+use crate::stages::parse::{self, Parser};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
 use switch_config::{Nanos, PortId};
@@ -85,8 +85,13 @@ impl<F: Frame> Worker<F> {
             now,
             host,
             |Pipeline { batch, .. }, Tables { plan, .. }, cx| {
-                let port = (port, plan.links.port(port));
-                parse::run(batch, frames, port, plan.traffic.ibcs.as_ref(), cx);
+                let parser = Parser {
+                    id: port,
+                    port: plan.links.port(port),
+                    classes: &plan.classes,
+                    ibcs: plan.traffic.ibcs.as_ref(),
+                };
+                parse::run(batch, frames, &parser, cx);
                 batch.packets.len() + BURST <= BATCH
             },
         )
@@ -139,17 +144,10 @@ impl<F: Frame> Worker<F> {
         self.run(now, host, Pipeline::poll) || changes
     }
 
-    /// Whether a whole burst waits for some port. Until then, more frames can be received before
-    /// the next [`Worker::poll`], which makes for longer bursts on each port.
+    /// Whether a whole burst has been queued since the last [`Worker::poll`], so that another is due.
     #[inline]
-    pub fn has_full_burst(&self) -> bool {
-        self.pipeline.tm.has_full_burst
-    }
-
-    /// Another name for [`Worker::has_full_burst`].
-    #[doc(hidden)]
     pub fn is_ripe(&self) -> bool {
-        self.has_full_burst()
+        self.pipeline.tm.new_frames >= BURST
     }
 
     /// Whether the last poll may have left frames that other workers have handed over. They have cost work

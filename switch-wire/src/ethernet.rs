@@ -1,5 +1,7 @@
 //! The Ethernet header and its VLAN tags.
 
+use super::array;
+
 pub const HEADER: usize = 14;
 /// The length of the two addresses, which is where tags start.
 pub const ADDRESSES: usize = 12;
@@ -30,14 +32,12 @@ impl Mac {
 
     #[inline]
     pub fn destination(header: &[u8; HEADER]) -> Self {
-        let [a, b, c, d, e, f, g, h, ..] = *header;
-        Self(u64::from_le_bytes([a, b, c, d, e, f, g, h]) & Self::MASK)
+        Self(u64::from_le_bytes(*array(header, 0).unwrap_or(&[0; 8])) & Self::MASK)
     }
 
     #[inline]
     pub fn source(header: &[u8; HEADER]) -> Self {
-        let [.., a, b, c, d, e, f, g, h] = *header;
-        Self(u64::from_le_bytes([a, b, c, d, e, f, g, h]) & Self::MASK)
+        Self(u64::from_le_bytes(*array(header, 4).unwrap_or(&[0; 8])) >> 16)
     }
 
     #[inline]

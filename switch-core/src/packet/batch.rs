@@ -1,8 +1,8 @@
 //! The frames that pass the stages together. Each says which stage it needs next, and a stage that
 //! no frame needs is skipped. Frames keep their order, and even a dropped one stays until the end.
 
-use super::{BATCH, DropReason, Flags, Frame, LinkId, Meta};
-use switch_config::{Nanos, NextHop};
+use super::{BATCH, DropReason, Flags, Frame, LinkId, Meta, QueueId};
+use switch_config::{Nanos, NextHop, PortId};
 use switch_wire::ethernet::{ADDRESSES, VLAN_TAG};
 
 /// What is to happen to a frame next.
@@ -45,6 +45,7 @@ bitflags::bitflags! {
         const SIGNAL = 1 << 7;
         const DISCARD = 1 << 8;
         const TRACE = 1 << 9;
+        const PATH = 1 << 10;
     }
 }
 
@@ -61,15 +62,22 @@ impl Pending {
             Next::Wait(_) => Self::WAIT,
             Next::Flood => Self::FLOOD,
             Next::Consume | Next::Drop(_) => Self::DISCARD,
-            Next::Punt | Next::Link(_) | Next::Ingress | Next::Queue => Self::empty(),
+            Next::Link(_) | Next::Ingress => Self::PATH,
+            Next::Punt | Next::Queue => Self::empty(),
         };
     }
 
-    #[cold]
+    #[inline(always)]
     pub fn drop<F>(&mut self, packet: &mut Packet<F>, reason: DropReason) {
+        cold();
         self.send(packet, Next::Drop(reason));
     }
 }
+
+/// Marks a branch as unlikely.
+#[cold]
+#[inline(always)]
+fn cold() {}
 
 /// Why the slow path is to hear of a frame.
 #[derive(Clone, Copy, Debug)]
@@ -90,6 +98,7 @@ pub enum Punt {
 }
 
 /// A frame on its way to a queue.
+#[repr(C)] // Laid out as a descriptor is, which it is copied into.
 pub struct Packet<F> {
     pub frame: F,
     pub meta: Meta,
@@ -110,17 +119,15 @@ impl<F: Frame> Packet<F> {
     }
 
     #[inline(always)]
-    pub fn arrived_at(self, arrived: Nanos) -> Descriptor<F> {
-        Descriptor {
-            frame: self.frame,
-            meta: self.meta,
-            arrived,
-        }
-    }
-
-    #[inline(always)]
     pub fn is_dropped(&self) -> bool {
         matches!(self.next, Next::Drop(_))
+    }
+
+    /// Sends it to the queue of its class on `port`.
+    #[inline(always)]
+    pub fn queue_on(&mut self, port: PortId) {
+        self.meta.queue = QueueId::new(port, self.meta.queue.class());
+        self.next = Next::Queue;
     }
 
     /// Removes the outermost tag, which is an 802.1Q one.
@@ -141,10 +148,45 @@ impl<F: Frame> Packet<F> {
 }
 
 /// A frame whose queue is chosen.
+#[repr(C)]
 pub struct Descriptor<F> {
     pub frame: F,
     pub meta: Meta,
     pub arrived: Nanos,
+}
+
+/// A frame that is ready for its queue: straight from a batch, or from another worker.
+pub trait Arrival<F> {
+    fn meta(&self) -> &Meta;
+    fn into_descriptor(self, now: Nanos) -> Descriptor<F>;
+}
+
+impl<F> Arrival<F> for Packet<F> {
+    #[inline(always)]
+    fn meta(&self) -> &Meta {
+        &self.meta
+    }
+
+    #[inline(always)]
+    fn into_descriptor(self, now: Nanos) -> Descriptor<F> {
+        Descriptor {
+            frame: self.frame,
+            meta: self.meta,
+            arrived: now,
+        }
+    }
+}
+
+impl<F> Arrival<F> for Descriptor<F> {
+    #[inline(always)]
+    fn meta(&self) -> &Meta {
+        &self.meta
+    }
+
+    #[inline(always)]
+    fn into_descriptor(self, _: Nanos) -> Self {
+        self
+    }
 }
 
 pub struct Batch<F> {

@@ -19,7 +19,7 @@ pub fn hash(seed: u64, frame: &[u8], meta: &Meta) -> u64 {
 }
 
 #[inline(always)]
-fn hash_ip(seed: u64, version: Version, packet: &[u8]) -> u64 {
+pub fn hash_ip(seed: u64, version: Version, packet: &[u8]) -> u64 {
     let Some(addresses) = packet.get(version.addresses()) else {
         return seed;
     };

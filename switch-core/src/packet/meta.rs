@@ -14,6 +14,9 @@ pub type TraceId = std::num::NonZeroU16;
 pub struct LinkId(pub u16);
 
 impl LinkId {
+    /// More than there can be.
+    pub const COUNT: usize = 1 << 10;
+
     #[inline]
     pub fn index(self) -> usize {
         usize::from(self.0)
@@ -79,6 +82,8 @@ bitflags::bitflags! {
         /// Its Ethernet header is an interface's, so it may leave by the link that it came in on.
         const ROUTED = 1 << 12;
 
+        const TRACED = 1 << 13;
+
         const IP = Self::IPV4.bits() | Self::IPV6.bits();
         const CSIG = Self::CSIG_COMPACT.bits() | Self::CSIG_WIDE.bits();
         const SIGNAL = Self::CSIG.bits() | Self::UDP_FIELD.bits();
@@ -110,6 +115,12 @@ impl Meta {
     #[inline]
     pub fn l3(&self) -> usize {
         usize::from(self.l3)
+    }
+
+    /// The length behind all tags, which an MTU bounds.
+    #[inline(always)]
+    pub fn payload(&self) -> usize {
+        usize::from(self.len) - self.l3()
     }
 
     #[inline]

@@ -6,7 +6,7 @@ pub mod flow;
 mod frame;
 mod meta;
 
-pub use batch::{Batch, Descriptor, Next, Packet, Pending, Punt};
+pub use batch::{Arrival, Batch, Descriptor, Next, Packet, Pending, Punt};
 pub use drops::DropReason;
 pub use frame::{Frame, HeapFrame};
 pub use meta::{Flags, LinkId, Meta, QueueId, TraceId};

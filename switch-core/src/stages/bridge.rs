@@ -1,160 +1,213 @@
 //! The learning bridge: finds each frame's VLAN, notes where its source is, and looks up its
-//! destination. One pass starts all the lookups, and a second finishes them.
+//! destination.
 
 use crate::context::Context;
 use crate::host::{Host, Moved};
-use crate::packet::{BATCH, Batch, DropReason, Flags, Frame, LinkId, Meta, Next, Packet, Punt};
-use crate::tables::fdb::{Ages, Fdb, Key, Probe, Source};
+use crate::packet::{Batch, DropReason, Flags, Frame, LinkId, Next, Packet, Pending, Punt};
+use crate::tables::fdb::{Key, Source, View};
 use crate::tables::links::Links;
 use crate::tables::vlan;
-use switch_config::{MacAddr, Nanos};
+use switch_config::{MacAddr, PortId};
 use switch_wire::be16;
 use switch_wire::ethernet::{HEADER, Mac};
 
-/// The lookups of one batch.
-pub struct Lookups(Vec<Lookup>);
-
-struct Lookup {
-    index: u16,
-    from: LinkId,
-    source: Probe,
-    destination: Probe,
-}
-
-impl Lookups {
-    pub fn new() -> Self {
-        Self(Vec::with_capacity(BATCH))
-    }
-}
-
 /// The bridge as it stands during one batch.
+#[derive(Clone, Copy)]
 pub struct Bridge<'a> {
-    links: &'a Links,
-    fdb: &'a Fdb,
-    learning: bool,
-    ages: Ages,
+    pub links: &'a Links,
+    pub fdb: View<'a>,
+    pub learning: bool,
 }
 
-impl<'a> Bridge<'a> {
-    #[inline]
-    pub fn new(
-        links: &'a Links,
-        fdb: &'a Fdb,
-        settings: &switch_config::Bridge,
-        now: Nanos,
-    ) -> Self {
-        Self {
-            links,
-            fdb,
-            learning: settings.learning,
-            ages: Ages::new(now, settings.aging),
-        }
-    }
+/// What a frame is bridged by.
+struct Addresses {
+    source: Mac,
+    destination: Mac,
+    /// `None` if it is not one of the port's.
+    vlan: Option<u16>,
+}
 
+impl Bridge<'_> {
     #[inline]
-    pub fn run<H: Host>(
-        &self,
-        batch: &mut Batch<H::Frame>,
-        lookups: &mut Lookups,
-        cx: &mut Context<H>,
-    ) {
-        match self.links.vlan_aware {
-            true => self.bridge::<true, H>(batch, &mut lookups.0, cx),
-            false => self.bridge::<false, H>(batch, &mut lookups.0, cx),
+    pub fn run<H: Host>(&self, batch: &mut Batch<H::Frame>, cx: &mut Context<H>) {
+        let forward_known = match (self.links.vlan_aware, self.learning) {
+            (false, false) => Self::forward_known::<false, false, _>,
+            (false, true) => Self::forward_known::<false, true, _>,
+            (true, false) => Self::forward_known::<true, false, _>,
+            (true, true) => Self::forward_known::<true, true, _>,
+        };
+        if self.fdb.outgrows_cache() {
+            self.prefetch(&batch.packets);
         }
-    }
-
-    #[inline(never)]
-    fn bridge<const VLANS: bool, H: Host>(
-        &self,
-        batch: &mut Batch<H::Frame>,
-        lookups: &mut Vec<Lookup>,
-        cx: &mut Context<H>,
-    ) {
-        lookups.clear();
-        for (index, packet) in batch.packets.iter_mut().enumerate() {
+        let mut index = 0;
+        loop {
+            if !batch.needs(Pending::TRACE) {
+                let left = forward_known(self, &mut batch.packets[index..], &mut batch.pending);
+                index = batch.packets.len() - left;
+            }
+            let Some(packet) = batch.packets.get(index) else {
+                return;
+            };
             if packet.next == Next::Bridge {
-                match self.start::<VLANS>(index, packet) {
-                    Ok(lookup) => lookups.push(lookup),
-                    Err(reason) => batch.pending.drop(packet, reason),
-                }
+                let next = self.decide(index, batch, cx);
+                (batch.pending).send(&mut batch.packets[index], next.unwrap_or_else(Next::Drop));
             }
-        }
-        for lookup in &*lookups {
-            let packet = &mut batch.packets[usize::from(lookup.index)];
-            let vlan = if VLANS { packet.meta.vlan } else { vlan::ANY };
-            if self.learning {
-                match self.fdb.refresh(lookup.source, lookup.from, &self.ages) {
-                    Source::Known => {}
-                    Source::MovedFrom(link) => self.report_move(lookup, link, &packet.meta, cx),
-                    Source::Unknown => self.learn(lookup, &packet.meta, cx),
-                }
-            }
-            let destination = lookup.destination.key.mac();
-            let router = self.links.router_in(vlan).filter(|_| VLANS);
-            if router.is_some_and(|router| router.mac == destination) {
-                batch.pending.send(packet, Next::Route);
-                continue;
-            }
-            match self.lookup(lookup.destination, vlan) {
-                Some(link) if link == lookup.from => {
-                    batch.pending.drop(packet, DropReason::SamePort)
-                }
-                Some(link) => packet.next = Next::Link(link),
-                None => {
-                    batch.pending.send(packet, Next::Flood);
-                    if router.is_some() && destination.is_group() {
-                        batch.punts.push((lookup.index, Punt::Flooded));
-                    }
-                }
-            }
+            index += 1;
         }
     }
 
     #[inline(always)]
-    fn start<const VLANS: bool>(
+    fn addresses(&self, packet: &Packet<impl Frame>, vlan_aware: bool) -> Option<Addresses> {
+        let (bytes, meta) = (packet.frame.bytes(), &packet.meta);
+        let header = bytes.first_chunk()?;
+        let tag = || be16(bytes, HEADER).filter(|_| meta.flags.contains(Flags::TAGGED));
+        Some(Addresses {
+            source: Mac::source(header),
+            destination: Mac::destination(header),
+            vlan: match vlan_aware {
+                true => (self.links.link_of(meta.ingress).vlans).admit(tag().unwrap_or(0)),
+                false => Some(vlan::ANY),
+            },
+        })
+    }
+
+    #[inline(never)]
+    fn prefetch(&self, packets: &[Packet<impl Frame>]) {
+        for it in packets
+            .iter()
+            .filter_map(|it| self.addresses(it, self.links.vlan_aware))
+        {
+            self.fdb.prefetch(Key::new(it.source, it.vlan.unwrap_or(0)));
+            self.fdb
+                .prefetch(Key::new(it.destination, it.vlan.unwrap_or(0)));
+        }
+    }
+
+    /// Forwards frames for as long as that takes only reading the table, in a loop that calls
+    /// nothing. Returns how many are left.
+    #[inline(never)]
+    fn forward_known<const VLANS: bool, const LEARNING: bool, F: Frame>(
+        &self,
+        packets: &mut [Packet<F>],
+        pending: &mut Pending,
+    ) -> usize {
+        let (links, fdb) = (self.links, self.fdb.checked());
+        let mut forward = |packet: &mut Packet<_>| {
+            let it = self.addresses(packet, VLANS)?;
+            let (vlan, from) = (it.vlan?, links.port(packet.meta.ingress).link);
+            // An address that has an entry is a station's.
+            let is_settled = match LEARNING {
+                true => fdb.is_current(Key::new(it.source, vlan), from),
+                false => it.source.is_station(),
+            };
+            if !is_settled {
+                return None;
+            }
+            packet.meta.vlan = vlan;
+            if VLANS
+                && links
+                    .router_in(vlan)
+                    .is_some_and(|router| router.mac == it.destination)
+            {
+                pending.send(packet, Next::Route);
+                return Some(());
+            }
+            let link = fdb.lookup(Key::new(it.destination, vlan))?;
+            if link == from || (VLANS && !self.carries(link, vlan)) {
+                return None;
+            }
+            match links.only_port(link, packet.meta.payload()) {
+                Some(port) => packet.queue_on(port),
+                None if self.carries(link, vlan) => pending.send(packet, Next::Link(link)),
+                None => return None,
+            }
+            Some(())
+        };
+        let mut rest = packets.iter_mut();
+        let stopped = rest.any(|it| it.next == Next::Bridge && forward(it).is_none());
+        rest.len() + usize::from(stopped)
+    }
+
+    /// Has every rule, for the frame at `index`.
+    #[inline(never)]
+    fn decide<H: Host>(
         &self,
         index: usize,
-        Packet { frame, meta, .. }: &mut Packet<impl Frame>,
-    ) -> Result<Lookup, DropReason> {
-        let header = frame.bytes().first_chunk().ok_or(DropReason::Runt)?;
-        let (source, destination) = (Mac::source(header), Mac::destination(header));
+        batch: &mut Batch<H::Frame>,
+        cx: &mut Context<H>,
+    ) -> Result<Next, DropReason> {
+        let packet = &mut batch.packets[index];
+        let Addresses {
+            source,
+            destination,
+            vlan,
+        } = self
+            .addresses(packet, self.links.vlan_aware)
+            .ok_or(DropReason::Runt)?;
         if destination.is_link_local() {
             return Err(DropReason::LinkLocal);
         }
-        let mut vlan = vlan::ANY;
-        if VLANS {
-            let tag = be16(frame.bytes(), HEADER).filter(|_| meta.flags.contains(Flags::TAGGED));
-            let vlans = &self.links.link_of(meta.ingress).vlans;
-            vlan = (vlans.admit(tag.unwrap_or(0))).ok_or(DropReason::VlanFiltered)?;
-        }
+        let vlan = vlan.ok_or(DropReason::VlanFiltered)?;
         if !source.is_station() {
             return Err(DropReason::BadSource);
         }
-        meta.vlan = vlan;
-        Ok(Lookup {
-            index: index as u16,
-            from: self.links.port(meta.ingress).link,
-            source: self.fdb.probe(Key::new(source, vlan)),
-            destination: self.fdb.probe(Key::new(destination, vlan)),
-        })
+        packet.meta.vlan = vlan;
+        if self.learning {
+            self.learn(Key::new(source, vlan), packet.meta.ingress, cx);
+        }
+        let router = self.links.router_in(vlan);
+        if router.is_some_and(|router| router.mac == destination) {
+            return Ok(Next::Route);
+        }
+        match self.lookup(destination, vlan) {
+            Some(link) if link == self.links.port(packet.meta.ingress).link => {
+                Err(DropReason::SamePort)
+            }
+            Some(link) => Ok(Next::Link(link)),
+            None => {
+                if router.is_some() && destination.is_group() {
+                    batch.punts.push((index as u16, Punt::Flooded));
+                }
+                Ok(Next::Flood)
+            }
+        }
+    }
+
+    fn learn<H: Host>(&self, key: Key, port: PortId, cx: &mut Context<H>) -> Option<()> {
+        let link = self.links.port(port).link;
+        match self.fdb.refresh(key, link) {
+            Source::Known => {}
+            Source::MovedFrom(before) => cx.host.moved(Moved {
+                time: cx.now,
+                mac: MacAddr(key.mac().into()),
+                vlan: vlan::id(key.vlan()),
+                from: *self.links.all.get(before.index())?.members.first()?,
+                to: port,
+            }),
+            Source::Unknown => {
+                let is_static =
+                    key.vlan() != vlan::ANY && self.lookup(key.mac(), key.vlan()).is_some();
+                if !is_static && !self.fdb.learn(key, link) {
+                    cx.port_counters(port).not_learned.add(1);
+                }
+            }
+        }
+        Some(())
     }
 
     /// Finds the links of the packets that have been routed into a VLAN.
     #[inline(never)]
     pub fn look_up_routed<F: Frame>(&self, batch: &mut Batch<F>) {
-        let probe = |packet: &Packet<F>| {
-            let header = packet.frame.bytes().first_chunk();
-            let key = |header| Key::new(Mac::destination(header), packet.meta.vlan);
-            Some(
-                self.fdb
-                    .probe(key(header.filter(|_| packet.next == Next::Vlan)?)),
-            )
+        let key = |packet: &Packet<F>| {
+            let header = (packet.frame.bytes().first_chunk()).filter(|_| packet.next == Next::Vlan);
+            Some(Key::new(Mac::destination(header?), packet.meta.vlan))
         };
-        batch.packets.iter().for_each(|packet| _ = probe(packet));
+        if self.fdb.outgrows_cache() {
+            (batch.packets.iter().filter_map(key)).for_each(|key| self.fdb.prefetch(key));
+        }
         for packet in &mut batch.packets {
-            if let Some(probe) = probe(packet) {
-                let link = self.lookup(probe, packet.meta.vlan);
+            if let Some(key) = key(packet) {
+                let link = self.lookup(key.mac(), key.vlan());
                 batch
                     .pending
                     .send(packet, link.map_or(Next::Flood, Next::Link));
@@ -162,43 +215,19 @@ impl<'a> Bridge<'a> {
         }
     }
 
-    #[inline(always)]
-    fn lookup(&self, probe: Probe, vlan: u16) -> Option<LinkId> {
+    #[inline]
+    fn lookup(&self, mac: Mac, vlan: u16) -> Option<LinkId> {
         // Static entries hold in all of their link's VLANs, so they have a key of their own.
-        let in_any_vlan = || self.fdb.probe(Key::new(probe.key.mac(), vlan::ANY));
-        let found = match self.fdb.lookup(probe, &self.ages) {
-            None if vlan != vlan::ANY => self.fdb.lookup(in_any_vlan(), &self.ages)?,
-            found => found?,
+        let link = match self.fdb.lookup(Key::new(mac, vlan)) {
+            None if vlan != vlan::ANY => self.fdb.lookup(Key::new(mac, vlan::ANY)),
+            link => link,
         };
-        // An entry may be a moment older than the plan, and name a link that has changed.
-        let link = self.links.all.get(found.index())?;
-        (link.bridged && (vlan == vlan::ANY || link.vlans.carries(vlan))).then_some(found)
+        link.filter(|&link| self.carries(link, vlan))
     }
 
-    #[cold]
-    fn learn<H: Host>(&self, lookup: &Lookup, meta: &Meta, cx: &Context<H>) {
-        let is_static = meta.vlan != vlan::ANY && self.lookup(lookup.source, meta.vlan).is_some();
-        if !is_static && !self.fdb.learn(lookup.source.key, lookup.from, &self.ages) {
-            cx.port_counters(meta.ingress).not_learned.add(1);
-        }
-    }
-
-    #[cold]
-    fn report_move<H: Host>(
-        &self,
-        lookup: &Lookup,
-        from: LinkId,
-        meta: &Meta,
-        cx: &mut Context<H>,
-    ) {
-        if let Some(&from) = (self.links.all.get(from.index())).and_then(|it| it.members.first()) {
-            cx.host.moved(Moved {
-                time: cx.now,
-                mac: MacAddr(lookup.source.key.mac().into()),
-                vlan: vlan::id(meta.vlan),
-                from,
-                to: meta.ingress,
-            });
-        }
+    /// An entry may be a moment older than the plan, and name a link that has changed.
+    #[inline(always)]
+    fn carries(&self, link: LinkId, vlan: u16) -> bool {
+        (self.links.all.get(link.index())).is_some_and(|it| it.bridged && it.vlans.carries(vlan))
     }
 }

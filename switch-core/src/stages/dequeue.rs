@@ -4,13 +4,14 @@
 use crate::context::Context;
 use crate::host::{Host, Step};
 use crate::manager::TrafficManager;
-use crate::packet::{BURST, Descriptor, Frame, QueueId};
+use crate::packet::{BURST, Flags, Frame, QueueId};
 use crate::stats::PortState;
-use crate::stats::histogram::Recorder;
-use crate::traffic::cells::Cells;
+use crate::stats::histogram::Summary;
+use crate::traffic::cells::{CellSize, Cells};
 use crate::traffic::classes::Classes;
 use crate::traffic::scheduler::Volume;
 use crate::traffic::signal::{self, Locals};
+use crate::traffic::store::Slot;
 use switch_config::{Nanos, Policy, PortId};
 use switch_wire::ethernet::{MIN_FRAME, wire_bytes};
 
@@ -52,7 +53,7 @@ pub fn run<H: Host>(id: PortId, tm: &mut TrafficManager<H::Frame>, cx: &mut Cont
         if is_capped {
             grant.allowance.wire = grant.allowance.wire.min(cap(grant.class).unwrap_or(0));
         }
-        let Some((sent, cells)) = take(queue, grant.allowance, tm, cx) else {
+        let Some(Departed { sent, cells }) = take(queue, &grant.allowance, tm, cx) else {
             return false;
         };
         let port = &mut tm.ports[id.index()];
@@ -68,88 +69,146 @@ pub fn run<H: Host>(id: PortId, tm: &mut TrafficManager<H::Frame>, cx: &mut Cont
     }
 }
 
-/// Takes at least one frame from a queue, and more within `allowance`, unless the head is in cell
-/// memory and there is no frame to copy it into. Returns what left, and the cells that it took.
-#[inline(always)]
-fn take<H: Host>(
-    id: QueueId,
-    allowance: Volume,
-    tm: &mut TrafficManager<H::Frame>,
-    cx: &mut Context<H>,
-) -> Option<(Volume, Cells)> {
-    let (queue, port) = (&mut tm.queues[id.index()], &mut tm.ports[id.port().index()]);
-    let (settings, lossless, now) = (&*tm.settings, queue.admission.lossless, cx.now);
-    queue.advance(now);
-    // A lossless frame goes alone, since it is given back to the port that it came from.
-    let room = if lossless {
-        1
-    } else {
-        BURST - port.tx.frames.len()
-    };
-    let (mut fifo, cell, is_cold) = (queue.fifo, settings.cell, tm.store.outgrows_cache());
-    let (mut sent, mut cells, mut group) = (Volume::default(), Cells(0), id);
-    let first = now - tm.store.head_arrived(&fifo)?;
-    let mut delays = Recorder::new(&cx.counters.delays[id.index()], first);
-    let mut locals = None;
-    for _ in 0..room.min(fifo.len()) {
-        let head = tm
-            .store
-            .pop(&mut fifo, |stored, len| cx.host.alloc(stored, len));
-        let Some(Descriptor {
-            mut frame,
-            meta,
-            arrived,
-        }) = head
-        else {
-            break;
-        };
-        if is_cold {
-            frame.prefetch();
-        }
-        let waited = now - arrived;
-        delays.record(waited);
-        let mut signalled = false;
-        if meta.has_signal()
-            && let Some(ibcs) = &settings.ibcs
-        {
-            let place = || (settings.port(id.port()).locator, port.shaper.rate());
-            let locals =
-                locals.get_or_insert_with(|| Locals::new(ibcs, place(), &port.meter, &queue.meter));
-            let before = locals.replaced;
-            signal::update(frame.bytes_mut(), &meta, waited, locals);
-            signalled = locals.replaced != before;
-        }
-        cx.trace(&meta, || Step::Sent {
-            port: id.port(),
-            waited,
-            signalled,
-        });
-        port.tx.frames.push(frame);
+/// What has left a queue.
+#[derive(Clone, Copy, Default)]
+struct Departed {
+    sent: Volume,
+    cells: Cells,
+}
+
+/// Adds as many of `slots` to `departed` as `allowance` lets go. Returns their number, all their
+/// flags, and whether they arrived together.
+#[inline(never)]
+fn measure<F>(
+    slots: &[Slot<F>],
+    departed: &mut Departed,
+    allowance: &Volume,
+    cell: &CellSize,
+) -> (usize, Flags, bool) {
+    let Departed {
+        mut sent,
+        mut cells,
+    } = *departed;
+    let (mut rest, mut flags, mut spread) = (slots.iter(), Flags::empty(), 0);
+    let (first, allowance) = (slots.first().map_or(0, |it| it.arrived.0), *allowance);
+    for Slot { meta, arrived, .. } in &mut rest {
         sent.bytes += u64::from(meta.len);
         sent.wire += wire_bytes(meta.len);
         cells += cell.cells(meta.len);
-        group = meta.priority_group();
+        (flags, spread) = (flags | meta.flags, spread | (arrived.0 ^ first));
         if !allowance.allows_more_after(&sent) {
             break;
         }
     }
-    if let Some(locals) = locals {
-        cx.port_counters(id.port()).updated.add(locals.replaced);
-        cx.port_counters(id.port()).unknown.add(locals.unknown);
+    *departed = Departed { sent, cells };
+    (slots.len() - rest.len(), flags, spread == 0)
+}
+
+/// Takes at least one frame from a queue, and more within `allowance`, unless the head is in cell
+/// memory and there is no frame to copy it into.
+#[inline(always)]
+fn take<H: Host>(
+    id: QueueId,
+    allowance: &Volume,
+    tm: &mut TrafficManager<H::Frame>,
+    cx: &mut Context<H>,
+) -> Option<Departed> {
+    let (queue, port) = (&mut tm.queues[id.index()], &mut tm.ports[id.port().index()]);
+    let (store, settings, lossless) = (&mut tm.store, &*tm.settings, queue.admission.lossless);
+    queue.advance(cx.now);
+    // A lossless frame goes alone, since it is given back to the port that it came from.
+    let mut room = if lossless {
+        1
+    } else {
+        BURST - port.tx.frames.len()
+    };
+    let (mut departed, mut delays, mut group) = (Departed::default(), Summary::default(), id);
+    let histogram = cx.counters.delays.of(id);
+    loop {
+        if store.in_cells() {
+            let (count, ..) = measure(
+                store.front(&queue.fifo, room),
+                &mut { departed },
+                allowance,
+                &settings.cell,
+            );
+            let restored =
+                store.restore(&queue.fifo, count, |stored, len| cx.host.alloc(stored, len));
+            if restored < count {
+                room = restored;
+            }
+        }
+        let is_cold = store.outgrows_cache();
+        let slots = store.front(&queue.fifo, room);
+        let (count, flags, together) = measure(slots, &mut departed, allowance, &settings.cell);
+        let slots = &mut slots[..count];
+        let Some(first) = slots.first() else { break };
+        group = first.meta.priority_group();
+        if is_cold {
+            (slots.iter().flat_map(|it| &it.frame)).for_each(Frame::prefetch);
+        }
+        match together {
+            true => delays.record(histogram, cx.now - first.arrived, count as u64),
+            false => (slots.iter()).for_each(|it| delays.record(histogram, cx.now - it.arrived, 1)),
+        }
+        if flags.intersects(Flags::SIGNAL | Flags::TRACED) {
+            let place = (settings.port(id.port()).locator, port.shaper.rate());
+            let locals = (settings.ibcs.as_ref())
+                .map(|it| Locals::new(it, place, &port.meter, &queue.meter));
+            signal_and_trace(id.port(), slots, locals, cx);
+        }
+        let take = |slot: &mut Slot<_>| slot.frame.take().expect("it is at hand or restored");
+        port.tx.frames.extend(slots.iter_mut().map(take));
+        store.remove(&mut queue.fifo, count);
+        room -= count;
+        if room == 0 || queue.fifo.is_empty() || !allowance.allows_more_after(&departed.sent) {
+            break;
+        }
     }
-    let (delays, counters) = (delays.finish()?, cx.queue_counters(id));
-    queue.fifo = fifo;
+    let counters = cx.queue_counters(id);
     queue.meter.add_departures(delays.count, delays.total);
-    port.tx.bytes += sent.bytes;
+    port.tx.bytes += departed.sent.bytes;
     counters.tx_packets.add(delays.count);
-    counters.tx_bytes.add(sent.bytes);
+    counters.tx_bytes.add(departed.sent.bytes);
     counters.delay_max.raise(delays.max.0);
     let sum = f64::from_bits(counters.delay_sum.get()) + delays.total.0 as i64 as f64;
     counters.delay_sum.set(sum.to_bits());
     if lossless {
-        tm.release_lossless(group, cell.bytes(cells), cx);
+        tm.release_lossless(group, tm.settings.cell.bytes(departed.cells), cx);
     }
-    Some((sent, cells))
+    (delays.count != 0).then_some(departed)
+}
+
+/// Updates the signals of frames whose transmission starts, and traces them.
+#[inline(never)]
+fn signal_and_trace<H: Host>(
+    port: PortId,
+    slots: &mut [Slot<H::Frame>],
+    mut locals: Option<Locals>,
+    cx: &mut Context<H>,
+) {
+    for Slot {
+        frame,
+        meta,
+        arrived,
+    } in slots
+    {
+        let (waited, mut signalled) = (cx.now - *arrived, false);
+        if let Some((frame, locals)) = frame.as_mut().zip(locals.as_mut()) {
+            let before = locals.replaced;
+            signal::update(frame.bytes_mut(), meta, waited, locals);
+            signalled = locals.replaced != before;
+        }
+        cx.trace(meta, || Step::Sent {
+            port,
+            waited,
+            signalled,
+        });
+    }
+    if let Some(locals) = locals {
+        cx.port_counters(port).updated.add(locals.replaced);
+        cx.port_counters(port).unknown.add(locals.unknown);
+    }
 }
 
 /// Sends a pause frame, ahead of every queue, as soon as the wire is free.

@@ -47,6 +47,6 @@ fn fragment<H: Host>(
         };
         batch.push(Packet::new(frame, meta, packet.next));
         packet.meta.trace = None;
-        packet.meta.flags.remove(Flags::UDP_FIELD);
+        packet.meta.flags.remove(Flags::UDP_FIELD | Flags::TRACED);
     }
 }

@@ -3,7 +3,7 @@
 
 use crate::context::{Context, Place};
 use crate::host::{Host, Peer};
-use crate::packet::{BATCH, Batch, Descriptor, DropReason, Frame};
+use crate::packet::{Arrival, BATCH, Batch, Descriptor, DropReason, Frame};
 use crate::ring::{Consumer, Producer, ring};
 
 pub struct Handoff<F> {
@@ -53,7 +53,7 @@ impl<F: Frame> Handoff<F> {
     ) -> &mut Vec<Descriptor<F>> {
         for packet in batch.packets.drain(..) {
             let owner = owners[packet.meta.queue.port().index()];
-            self.sorted[owner].push(packet.arrived_at(cx.now));
+            self.sorted[owner].push(packet.into_descriptor(cx.now));
         }
         for (worker, (packets, ring)) in self.sorted.iter_mut().zip(&mut self.outgoing).enumerate()
         {

@@ -3,8 +3,6 @@
 
 pub mod parse;
 
-pub mod classify;
-
 pub mod filter;
 
 pub mod routed_port;

@@ -1,12 +1,13 @@
-//! Adds a port's burst to the batch: finds each frame's tags, IP header and signal field, and
-//! refuses frames that are not whole.
+//! Adds a port's burst to the batch: finds each frame's tags, IP header and signal field, chooses its
+//! class by them, and refuses frames that are not whole.
 
 use crate::context::Context;
 use crate::host::Host;
 use crate::packet::{Batch, DropReason, Flags, Frame, Meta, Next, Packet, Pending, QueueId};
+use crate::tables::classes::Classifier;
 use crate::tables::links::Port;
 use crate::traffic::signal::udp;
-use switch_config::{Class, Ibcs, PortId};
+use switch_config::{Class, Dscp, Ibcs, PortId};
 use switch_wire::be16;
 use switch_wire::csig::Format;
 use switch_wire::ethernet::*;
@@ -14,14 +15,22 @@ use switch_wire::ip::{self, Version};
 
 const MAX_VLAN_TAGS: usize = 8;
 
-#[inline(never)]
+/// What parsing takes, for one port.
+pub struct Parser<'a> {
+    pub id: PortId,
+    pub port: &'a Port,
+    pub classes: &'a Classifier,
+    pub ibcs: Option<&'a Ibcs>,
+}
+
+#[inline(always)]
 pub fn run<H: Host>(
     batch: &mut Batch<H::Frame>,
     frames: &mut Vec<H::Frame>,
-    (id, port): (PortId, &Port),
-    ibcs: Option<&Ibcs>,
+    parser: &Parser,
     cx: &mut Context<H>,
 ) {
+    let Parser { id, port, ibcs, .. } = *parser;
     let (next, stage) = match port.router {
         None => (Next::Bridge, Pending::BRIDGE),
         Some(_) => (Next::RoutedPort, Pending::ROUTED_PORT),
@@ -31,11 +40,9 @@ pub fn run<H: Host>(
         ingress: id,
         ..Meta::default()
     };
-    let start = batch.packets.len();
-    batch.packets.extend(frames.drain(..).map(|frame| {
-        frame.prefetch();
-        Packet::new(frame, meta, next)
-    }));
+    // Behind a reference it is copied whole, and not field by field.
+    let (meta, start) = (std::hint::black_box(&meta), batch.packets.len());
+    (batch.packets).extend(frames.drain(..).map(|it| Packet::new(it, *meta, next)));
     let (packets, pending) = (&mut batch.packets[start..], &mut batch.pending);
     *pending |= stage;
     for packet in &mut *packets {
@@ -43,16 +50,10 @@ pub fn run<H: Host>(
             break;
         };
         packet.meta.trace = Some(trace);
+        packet.meta.flags |= Flags::TRACED;
         *pending |= Pending::TRACE;
     }
-    let (mut bytes, mut flags, mtu) = (0, Flags::empty(), port.mtu.into());
-    for packet in &mut *packets {
-        bytes += packet.frame.wire_len() as u64;
-        match parse(&packet.frame, &mut packet.meta, mtu, ibcs) {
-            Ok(found) => flags |= found,
-            Err(reason) => pending.drop(packet, reason),
-        }
-    }
+    let (bytes, mut flags) = parse_all(packets, pending, parser);
     if !port.up {
         (packets.iter_mut()).for_each(|packet| pending.drop(packet, DropReason::LinkDown));
     }
@@ -70,20 +71,37 @@ pub fn run<H: Host>(
     counters.rx_bytes.add(bytes);
 }
 
-/// Fills in `meta`, and returns its flags.
-#[inline(always)]
-fn parse(
-    frame: &impl Frame,
-    meta: &mut Meta,
-    mtu: usize,
-    ibcs: Option<&Ibcs>,
-) -> Result<Flags, DropReason> {
-    let (bytes, len) = (frame.bytes(), frame.wire_len());
-    match be16(bytes, ADDRESSES).ok_or(DropReason::Runt)? {
+/// Returns the frames' bytes, and the flags of all their tags.
+#[inline(never)]
+fn parse_all(
+    packets: &mut [Packet<impl Frame>],
+    pending: &mut Pending,
+    parser: &Parser,
+) -> (u64, Flags) {
+    let (mut total, mut flags) = (0, Flags::empty());
+    for packet in packets {
+        let (bytes, len) = (packet.frame.bytes(), packet.frame.wire_len());
+        let meta = &mut packet.meta;
+        total += len as u64;
+        let untagged = |ethertype| (ethertype, HEADER, Flags::empty());
         // With its usual place as a constant, an IP header costs one test of the frame's length.
-        TYPE_IPV4 => parse_payload(bytes, len, (TYPE_IPV4, HEADER, Flags::empty()), meta, mtu),
-        ethertype => parse_payload(bytes, len, parse_tags(bytes, ethertype, ibcs)?, meta, mtu),
+        let result = match be16(bytes, ADDRESSES) {
+            Some(TYPE_IPV4) => parse_payload(bytes, len, untagged(TYPE_IPV4), meta, parser),
+            Some(TYPE_IPV6) => parse_payload(bytes, len, untagged(TYPE_IPV6), meta, parser),
+            Some(ethertype) => parse_tags(bytes, ethertype, parser.ibcs).and_then(
+                #[inline(always)]
+                |tags| {
+                    flags |= tags.2;
+                    parse_payload(bytes, len, tags, meta, parser)
+                },
+            ),
+            None => Err(DropReason::Runt),
+        };
+        if let Err(reason) = result {
+            pending.drop(packet, reason);
+        }
     }
+    (total, flags)
 }
 
 /// The EtherType behind all tags, where the payload starts, and the tags' flags.
@@ -125,9 +143,9 @@ fn parse_payload(
     len: usize,
     (ethertype, l3, mut flags): (u16, usize, Flags),
     meta: &mut Meta,
-    mtu: usize,
-) -> Result<Flags, DropReason> {
-    if len - l3 > mtu {
+    parser: &Parser,
+) -> Result<(), DropReason> {
+    if len - l3 > parser.port.mtu.into() {
         return Err(DropReason::Oversize);
     }
     let header = match ethertype {
@@ -135,12 +153,19 @@ fn parse_payload(
         TYPE_IPV6 => ip::summary(Version::V6, &bytes[l3..]).zip(Some(Flags::IPV6)),
         _ => None,
     };
-    if let Some((header, version)) = header {
-        if header.len > len - l3 {
-            return Err(DropReason::Truncated);
+    let tag = be16(bytes, HEADER)
+        .filter(|_| l3 != HEADER && be16(bytes, ADDRESSES).is_some_and(is_vlan_tag));
+    let class = match header {
+        Some((header, _)) if header.len > len - l3 => return Err(DropReason::Truncated),
+        Some((header, version)) => {
+            (meta.tos, flags) = (header.tos, flags | version);
+            parser
+                .classes
+                .class(Some(Dscp::from_bits(header.tos.dscp())), tag)
         }
-        (meta.tos, flags) = (header.tos, flags | version);
-    }
-    (meta.len, meta.l3, meta.flags) = (len as u16, l3 as u8, flags);
-    Ok(flags)
+        None => parser.classes.class(None, tag),
+    };
+    meta.queue = QueueId::new(parser.id, class);
+    (meta.len, meta.l3, meta.flags) = (len as u16, l3 as u8, meta.flags | flags);
+    Ok(())
 }

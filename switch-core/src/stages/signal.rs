@@ -19,7 +19,7 @@ pub fn scrub<H: Host>(batch: &mut Batch<H::Frame>, links: &Links, ibcs: &Ibcs, c
             frame, meta, next, ..
         } in burst
         {
-            if matches!(next, Next::Link(_)) && !meta.flags.contains(Flags::OURS) {
+            if matches!(next, Next::Link(_) | Next::Queue) && !meta.flags.contains(Flags::OURS) {
                 let fields = signal::scrub(frame.bytes_mut(), meta, ibcs);
                 count += fields * u64::from(!meta.flags.contains(Flags::COPY));
             }

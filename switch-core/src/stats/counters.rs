@@ -1,6 +1,6 @@
 //! Counters. Each has one writer, so it needs no locked instruction, and anyone may read it.
 
-use super::histogram::Histogram;
+use super::histogram::Histograms;
 use crate::packet::{DropReason, QueueId};
 use bytemuck::Zeroable;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -38,8 +38,10 @@ impl Counter {
     }
 }
 
+/// The spare room makes a group of counters an odd number of cache lines, so that the first lines of
+/// many groups do not compete for a few sets of the cache.
 #[derive(Zeroable)]
-pub struct DropCounters([Counter; DropReason::ALL.len()]);
+pub struct DropCounters([Counter; DropReason::ALL.len().next_multiple_of(16)]);
 
 impl std::ops::Index<DropReason> for DropCounters {
     type Output = Counter;
@@ -129,8 +131,7 @@ pub struct Counters {
     /// By worker, then by port.
     pub ports: Box<[Box<[PortCounters]>]>,
     pub queues: Box<[QueueCounters]>,
-    /// By queue. Only the pages that are written take memory.
-    pub delays: Box<[Histogram]>,
+    pub delays: Histograms,
     /// For each ingress port and lossless class. Any worker writes it, but only past XOFF.
     pub headroom_used: Box<[AtomicU64]>,
 }
@@ -150,7 +151,7 @@ impl Counters {
                 .map(|_| bytemuck::zeroed_slice_box(ports))
                 .collect(),
             queues: bytemuck::zeroed_slice_box(ports * CLASSES),
-            delays: bytemuck::zeroed_slice_box(ports * CLASSES),
+            delays: Histograms::new(ports * CLASSES),
             headroom_used: bytemuck::zeroed_slice_box(ports * CLASSES),
         }
     }
@@ -168,3 +169,5 @@ impl Counters {
         Bytes(self.headroom_used[group.index()].load(Relaxed))
     }
 }
+
+const _: () = assert!(size_of::<QueueCounters>() / 64 % 2 == 1);

@@ -2,14 +2,14 @@
 //! HdrHistogram, 64 to each power of two, so a percentile is within 0.8% of the true value.
 
 use super::counters::Counter;
-use bytemuck::Zeroable;
+use crate::packet::QueueId;
 use switch_config::Nanos;
 
 const PRECISION: u32 = 6;
 /// Longer delays, from about five hours, share the last bucket.
 const LONGEST: u64 = (1 << 44) - 1;
-/// The spare cache line keeps the same bucket of different queues out of one cache set.
-const BUCKETS: usize = bucket(LONGEST) + 1 + 8;
+/// The buckets in a cache line.
+const LINE: usize = 8;
 
 #[inline]
 const fn bucket(delay: u64) -> usize {
@@ -23,26 +23,60 @@ fn middle(bucket: usize) -> u64 {
     lowest + (1 << shift) / 2
 }
 
-#[derive(Zeroable)]
-pub struct Histogram([Counter; BUCKETS]);
+/// Every queue's histogram. They are interleaved a cache line at a time, so that queues with like
+/// delays share pages, and only the pages that are written take memory.
+pub struct Histograms {
+    counters: Box<[Counter]>,
+    /// Where the first whole cache line starts.
+    start: usize,
+    queues: usize,
+}
 
-impl Histogram {
-    /// The buckets that can be in use when no delay was longer than `max`.
-    fn up_to(&self, max: Nanos) -> &[Counter] {
-        &self.0[..=bucket(max.0.min(LONGEST))]
+impl Histograms {
+    pub fn new(queues: usize) -> Self {
+        let lines = (bucket(LONGEST) / LINE + 1) * queues + 1;
+        let counters: Box<[Counter]> = bytemuck::zeroed_slice_box(lines * LINE);
+        Self {
+            start: (counters.as_ptr().addr() / size_of::<Counter>()).wrapping_neg() % LINE,
+            counters,
+            queues,
+        }
     }
 
-    pub fn clear(&self, max: Nanos) {
-        self.up_to(max)
-            .iter()
-            .filter(|count| count.get() != 0)
-            .for_each(|count| count.set(0));
+    #[inline(always)]
+    pub fn of(&self, queue: QueueId) -> Histogram<'_> {
+        Histogram {
+            counters: &self.counters[self.start + queue.index() * LINE..],
+            stride: self.queues * LINE,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Histogram<'a> {
+    counters: &'a [Counter],
+    stride: usize,
+}
+
+impl<'a> Histogram<'a> {
+    #[inline(always)]
+    fn counter(self, bucket: usize) -> &'a Counter {
+        &self.counters[bucket / LINE * self.stride + bucket % LINE]
+    }
+
+    /// The buckets that can be in use when no delay was longer than `max`.
+    fn up_to(self, max: Nanos) -> impl Iterator<Item = &'a Counter> {
+        (0..=bucket(max.0.min(LONGEST))).map(move |bucket| self.counter(bucket))
+    }
+
+    pub fn clear(self, max: Nanos) {
+        (self.up_to(max).filter(|count| count.get() != 0)).for_each(|count| count.set(0));
     }
 
     /// For each number of thousandths, the least delay that so many of the frames did not exceed.
-    pub fn percentiles<const N: usize>(&self, max: Nanos, thousandths: [u64; N]) -> [u64; N] {
+    pub fn percentiles<const N: usize>(self, max: Nanos, thousandths: [u64; N]) -> [u64; N] {
         let mut total = 0;
-        let running = self.up_to(max).iter().map(|count| {
+        let running = self.up_to(max).map(|count| {
             total += count.get();
             total
         });
@@ -62,49 +96,14 @@ pub struct Summary {
     pub max: Nanos,
 }
 
-/// Records the delays of frames that leave together. Those that also arrived together take one
-/// update of the histogram.
-pub struct Recorder<'a> {
-    histogram: &'a Histogram,
-    summary: Summary,
-    delay: Nanos,
-    count: u64,
-}
-
-impl<'a> Recorder<'a> {
+impl Summary {
+    /// Records `count` frames that each waited `delay`.
     #[inline(always)]
-    pub fn new(histogram: &'a Histogram, first: Nanos) -> Self {
-        Self {
-            histogram,
-            summary: Summary::default(),
-            delay: first,
-            count: 0,
-        }
-    }
-
-    #[inline(always)]
-    pub fn record(&mut self, delay: Nanos) {
-        if delay != self.delay {
-            self.flush();
-            (self.delay, self.count) = (delay, 0);
-        }
-        self.count += 1;
-    }
-
-    #[inline(always)]
-    fn flush(&mut self) {
-        let (summary, delay) = (&mut self.summary, self.delay);
-        self.histogram.0[bucket(delay.0.min(LONGEST))].add(self.count);
-        summary.count += self.count;
-        summary.total = summary.total + Nanos(delay.0.wrapping_mul(self.count));
-        summary.max = summary.max.max(delay);
-    }
-
-    /// `None` if nothing was recorded.
-    #[inline(always)]
-    pub fn finish(mut self) -> Option<Summary> {
-        self.flush();
-        (self.summary.count != 0).then_some(self.summary)
+    pub fn record(&mut self, histogram: Histogram, delay: Nanos, count: u64) {
+        histogram.counter(bucket(delay.0.min(LONGEST))).add(count);
+        self.count += count;
+        self.total = self.total + Nanos(delay.0.wrapping_mul(count));
+        self.max = self.max.max(delay);
     }
 }
 

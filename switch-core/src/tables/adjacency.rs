@@ -43,6 +43,8 @@ pub struct Adjacency {
     pub rewrite: Rewrite,
     pub hop: NextHop,
     reach: Reach,
+    /// Whether it is live and known, and nobody wants to hear of its use.
+    is_ready: bool,
     /// Whether routes may use it as a gateway.
     pub live: bool,
     report_use: bool,
@@ -56,6 +58,8 @@ pub struct Rewrite {
     pub mtu: u16,
     pub interface: u16,
     pub egress: Egress,
+    /// The interface's port, if it is a routed link with only one.
+    pub port: Option<PortId>,
 }
 
 impl Rewrite {
@@ -68,6 +72,10 @@ impl Rewrite {
             mtu: interface.mtu,
             interface: place,
             egress: interface.egress,
+            port: match (interface.egress, &interface.ports[..]) {
+                (Egress::Link(_), &[port]) => Some(port),
+                _ => None,
+            },
         }
     }
 }
@@ -109,11 +117,13 @@ impl Snapshot {
             let up = up[usize::from(hop.interface)];
             // A gateway in a VLAN is down with the link that it last spoke on.
             let link_up = status.heard_on.is_none_or(|port| links.link_of(port).up);
+            let live = up && link_up && status.reach != Reach::Failed;
             Adjacency {
+                is_ready: live && !status.report_use && status.reach != Reach::Unknown,
                 rewrite: Rewrite::new(hop.interface, fib.interface(hop.interface), mac),
                 hop,
                 reach: status.reach,
-                live: up && link_up && status.reach != Reach::Failed,
+                live,
                 report_use: up && status.report_use,
             }
         };
@@ -146,16 +156,40 @@ impl Snapshot {
         self.up[usize::from(interface)]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, hop: NextHop) -> Option<&Adjacency> {
         slots(hop, self.index.len())
             .map_while(|slot| self.adjacencies.get(self.index[slot] as usize))
             .find(|adjacency| adjacency.hop == hop)
     }
 
+    /// What [`Snapshot::resolve`] gives, if the first choice of the longest prefix is ready.
+    #[inline(always)]
+    pub fn first_choice(
+        &self,
+        entry: u32,
+        destination: impl Fn() -> IpAddr,
+        flow: impl Fn() -> u64,
+    ) -> Option<&Rewrite> {
+        let target = &self.fib.entry(entry).target;
+        let adjacency = if let &Target::Via(group) = target {
+            let place = match self.fib.members_of(group) {
+                &[only] => only,
+                _ if self.reports_gateways => return None,
+                members => *members.get(Ranking::new(flow(), Salt::Ecmp).first(members.len()))?,
+            };
+            self.adjacencies.get(place as usize)?
+        } else if let &Target::Connected(interface) = target {
+            let address = destination();
+            self.find(NextHop { address, interface })?
+        } else {
+            return None;
+        };
+        adjacency.is_ready.then_some(&adjacency.rewrite)
+    }
+
     /// The way to a destination whose longest prefix has the FIB's `entry`: by the longest prefix
     /// that has a live path. `report` is told of the neighbours that the slow path wants to hear of.
-    #[inline(always)]
     pub fn resolve(
         &self,
         mut entry: u32,

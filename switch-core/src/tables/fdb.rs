@@ -3,6 +3,9 @@
 //! It is open-addressed and at most half full. An entry expires by its own timestamp, so nothing
 //! has to sweep the table until it is full. A writer claims a slot by swapping its key for
 //! `BUSY`; a reader checks the key again after reading the value.
+//!
+//! A large table would scatter a few hundred addresses over as many pages. So a key's first two
+//! slots lie in a small part at the table's front, and only the later ones in the rest.
 
 use crate::cache;
 use crate::packet::LinkId;
@@ -24,6 +27,8 @@ const BUSY: u64 = 2;
 const REACH: usize = 64;
 /// How many slots a full table is searched for expired entries on behalf of one new address.
 const SWEEP: usize = 64;
+/// The slots in the front part of a large table.
+const FRONT: usize = 4096;
 
 /// A MAC address in a VLAN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -48,11 +53,11 @@ impl Key {
 
 /// A link in the low bits, under the time when the address was last seen there. The time keeps
 /// its own high bits, so it is good to a microsecond.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
 struct Value(u64);
 
 impl Value {
-    const LINK: u64 = 0x3ff;
+    const LINK: u64 = LinkId::COUNT as u64 - 1;
     /// As a time, this makes a static entry: one that never grows old.
     const STATIC: Nanos = Nanos::MAX;
 
@@ -84,32 +89,17 @@ struct Slot {
     value: AtomicU64,
 }
 
-/// The times that one batch judges entries by.
+/// The table as one batch sees it.
 #[derive(Clone, Copy)]
-pub struct Ages {
+pub struct View<'a> {
+    fdb: &'a Fdb,
+    front: &'a [Slot],
     now: Nanos,
-    expired_before: Nanos,
-    /// An entry is written again only if it was last seen before this. Sparing the write keeps the
-    /// cache line shared, and ages an address at most 0.1% early.
-    refresh_before: Nanos,
-}
-
-impl Ages {
-    #[inline]
-    pub fn new(now: Nanos, aging: Nanos) -> Self {
-        Self {
-            now,
-            expired_before: now - aging,
-            refresh_before: now - Nanos(aging.0 / 1024),
-        }
-    }
-}
-
-/// A key whose slot is on its way into the cache. A batch makes all its probes before it uses one.
-#[derive(Clone, Copy)]
-pub struct Probe {
-    pub key: Key,
-    home: usize,
+    /// As values, so that an entry's needs no unpacking to be compared with them.
+    expired_below: Value,
+    /// An entry is written again only if it is older than this. Sparing the write keeps the cache
+    /// line shared, and ages an address at most 0.1% early.
+    refresh_below: Value,
 }
 
 /// What the table knew of a source address.
@@ -120,7 +110,9 @@ pub enum Source {
 }
 
 pub struct Fdb {
+    /// The front part and then the rest, or only one part. Each has a power of two of slots.
     slots: Box<[Slot]>,
+    front: usize,
     capacity: usize,
     /// How far any entry lies from its home. Static ones may go beyond `REACH`, as they must fit.
     reach: AtomicUsize,
@@ -130,18 +122,26 @@ pub struct Fdb {
 
 impl Fdb {
     pub fn new(capacity: usize) -> Self {
-        let slots = bytemuck::zeroed_slice_box((2 * capacity).max(REACH).next_power_of_two());
+        let size = (2 * capacity).max(REACH).next_power_of_two();
+        let rest = if size > 2 * FRONT { size } else { 0 };
+        let front = if rest == 0 { size } else { FRONT };
         Self {
-            slots,
+            slots: bytemuck::zeroed_slice_box(front + rest),
+            front,
             capacity,
             reach: AtomicUsize::new(REACH),
             occupancy: CachePadded::default(),
         }
     }
 
+    /// The slot that a search from `home` tries at this step.
     #[inline(always)]
-    fn slot(&self, position: usize) -> &Slot {
-        &self.slots[position & (self.slots.len() - 1)]
+    fn slot(&self, home: usize, step: usize) -> &Slot {
+        let (start, size) = match self.slots.len() - self.front {
+            rest if rest != 0 && step >= 2 => (self.front, rest),
+            _ => (0, self.front),
+        };
+        &self.slots[start + (home.wrapping_add(step) & (size - 1))]
     }
 
     #[inline(always)]
@@ -150,85 +150,20 @@ impl Fdb {
     }
 
     #[inline(always)]
-    pub fn probe(&self, key: Key) -> Probe {
-        let home = Self::home(key) & (self.slots.len() - 1);
-        cache::prefetch_shared(self.slots.as_ptr().wrapping_add(home));
-        Probe { key, home }
-    }
-
-    #[inline(always)]
-    fn find(&self, Probe { key, home }: Probe) -> Option<(&Slot, Value)> {
-        let mut slot = self.slots.get(home)?;
-        if slot.key.load(Acquire) != key.0 {
-            slot = self.search(key, home)?;
+    pub fn view(&self, now: Nanos, aging: Nanos) -> View<'_> {
+        View {
+            fdb: self,
+            front: &self.slots[..self.front],
+            now,
+            expired_below: Value::new(LinkId(0), now - aging),
+            refresh_below: Value::new(LinkId(0), now - Nanos(aging.0 / 1024)),
         }
-        let value = Value(slot.value.load(Acquire));
-        (slot.key.load(Relaxed) == key.0).then_some((slot, value))
-    }
-
-    #[cold]
-    fn search(&self, key: Key, home: usize) -> Option<&Slot> {
-        let slots = (0..self.reach.load(Relaxed)).map(|step| self.slot(home.wrapping_add(step)));
-        let mut used = slots.take_while(|slot| slot.key.load(Relaxed) != EMPTY);
-        used.find(|slot| slot.key.load(Acquire) == key.0)
-    }
-
-    /// Where an address was last seen, unless that is too long ago.
-    #[inline(always)]
-    pub fn lookup(&self, probe: Probe, ages: &Ages) -> Option<LinkId> {
-        let (_, value) = self.find(probe)?;
-        (value.seen() >= ages.expired_before).then(|| value.link())
-    }
-
-    /// Notes that an address was seen on `link`, if it has an entry. A static entry does not move.
-    #[inline(always)]
-    pub fn refresh(&self, probe: Probe, link: LinkId, ages: &Ages) -> Source {
-        let Some((slot, old)) = self.find(probe) else {
-            return Source::Unknown;
-        };
-        if (old.link() != link || old.seen() < ages.refresh_before) && !old.is_static() {
-            // If another writer got there first, the next frame tries again.
-            let new = Value::new(link, ages.now);
-            let _ = slot.value.compare_exchange(old.0, new.0, Release, Relaxed);
-            if old.link() != link && old.seen() >= ages.expired_before {
-                return Source::MovedFrom(old.link());
-            }
-        }
-        Source::Known
-    }
-
-    /// Adds an entry for a new address. Returns false if the table is full: entries that are
-    /// in use are never pushed out.
-    #[cold]
-    pub fn learn(&self, key: Key, link: LinkId, ages: &Ages) -> bool {
-        let (used, hand) = &*self.occupancy;
-        if used.load(Relaxed) >= self.capacity {
-            // Workers that race here only search the same slots twice.
-            let start = hand.load(Relaxed);
-            let expired = |_, value: Value| value.seen() < ages.expired_before;
-            let found = (1..=SWEEP)
-                .find(|step| self.vacate_if(self.slot(start.wrapping_add(*step)), expired));
-            hand.store(start.wrapping_add(found.unwrap_or(SWEEP)), Relaxed);
-        }
-        if used
-            .fetch_update(Relaxed, Relaxed, |used| {
-                (used < self.capacity).then_some(used + 1)
-            })
-            .is_err()
-        {
-            return false;
-        }
-        let placed = self.place(key, Value::new(link, ages.now), REACH).is_some();
-        if !placed {
-            used.fetch_sub(1, Relaxed);
-        }
-        placed
     }
 
     /// Fills the first free slot within `reach` of the key's home, and returns how far that was.
     fn place(&self, key: Key, value: Value, reach: usize) -> Option<usize> {
         (0..reach).find(|&step| {
-            let slot = self.slot(Self::home(key).wrapping_add(step));
+            let slot = self.slot(Self::home(key), step);
             let claim = |key| matches!(key, EMPTY | VACATED).then_some(BUSY);
             let claimed = slot.key.fetch_update(AcqRel, Relaxed, claim).is_ok();
             if claimed {
@@ -269,7 +204,7 @@ impl Fdb {
     pub fn set_static(&self, wanted: &HashMap<Key, LinkId>) {
         for (&key, &link) in wanted {
             let value = Value::new(link, Value::STATIC);
-            if let Some((slot, _)) = self.find(self.probe(key)) {
+            if let Some((slot, _)) = self.view(Nanos::ZERO, Nanos::ZERO).find(key) {
                 slot.value.store(value.0, Release);
             } else if let Some(distance) = self.place(key, value, self.slots.len()) {
                 self.reach.fetch_max(distance + 1, Relaxed);
@@ -315,5 +250,113 @@ impl Fdb {
                 (!value.is_static()).then(|| now - value.seen()),
             )
         })
+    }
+}
+
+impl<'a> View<'a> {
+    /// Whether so many addresses are known that their slots are worth fetching ahead.
+    #[inline]
+    pub fn outgrows_cache(&self) -> bool {
+        self.fdb.occupancy.0.load(Relaxed) > FRONT / 2
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, key: Key) {
+        cache::prefetch_shared(self.fdb.slot(Fdb::home(key), 0));
+        cache::prefetch_shared(self.fdb.slot(Fdb::home(key), 2));
+    }
+
+    #[inline(always)]
+    fn slot_of(&self, key: Key) -> Option<&'a Slot> {
+        let (home, mask) = (Fdb::home(key), self.front.len() - 1);
+        let (mut slot, mut step) = (&self.front[home & mask], 0);
+        while slot.key.load(Acquire) != key.0 {
+            step += 1;
+            if slot.key.load(Relaxed) == EMPTY || step >= self.fdb.reach.load(Relaxed) {
+                return None;
+            }
+            slot = self.fdb.slot(home, step);
+        }
+        Some(slot)
+    }
+
+    #[inline(always)]
+    fn find(&self, key: Key) -> Option<(&'a Slot, Value)> {
+        let slot = self.slot_of(key)?;
+        let value = Value(slot.value.load(Acquire));
+        (slot.key.load(Relaxed) == key.0).then_some((slot, value))
+    }
+
+    /// Says that the table has slots, which spares a loop its bounds checks.
+    #[inline(always)]
+    pub fn checked(self) -> Self {
+        assert!(!self.front.is_empty());
+        self
+    }
+
+    /// Where an address was last seen, unless that is too long ago.
+    #[inline(always)]
+    pub fn lookup(&self, key: Key) -> Option<LinkId> {
+        let (_, value) = self.find(key)?;
+        (value >= self.expired_below).then(|| value.link())
+    }
+
+    /// Whether seeing an address on `link` would leave the table as it is.
+    #[inline(always)]
+    pub fn is_current(&self, key: Key, link: LinkId) -> bool {
+        // If the slot changes hands in between, the worst is one missed refresh.
+        let value = self
+            .slot_of(key)
+            .map(|slot| Value(slot.value.load(Relaxed)));
+        value.is_some_and(|it| it.link() == link && it >= self.refresh_below)
+    }
+
+    /// Notes that an address was seen on `link`, if it has an entry. A static entry does not move.
+    pub fn refresh(&self, key: Key, link: LinkId) -> Source {
+        let Some((slot, old)) = self.find(key) else {
+            return Source::Unknown;
+        };
+        if (old.link() != link || old < self.refresh_below) && !old.is_static() {
+            // If another writer got there first, the next frame tries again.
+            let new = Value::new(link, self.now);
+            let _ = slot.value.compare_exchange(old.0, new.0, Release, Relaxed);
+            if old.link() != link && old >= self.expired_below {
+                return Source::MovedFrom(old.link());
+            }
+        }
+        Source::Known
+    }
+
+    /// Adds an entry for a new address. Returns false if the table is full: entries that are
+    /// in use are never pushed out.
+    #[cold]
+    pub fn learn(&self, key: Key, link: LinkId) -> bool {
+        let fdb = self.fdb;
+        let (used, hand) = &*fdb.occupancy;
+        if used.load(Relaxed) >= fdb.capacity {
+            // Workers that race here only search the same slots twice.
+            let start = hand.load(Relaxed);
+            let expired = |_, value: Value| value < self.expired_below;
+            let found = (1..=SWEEP).find(|step| {
+                fdb.vacate_if(
+                    &fdb.slots[start.wrapping_add(*step) % fdb.slots.len()],
+                    expired,
+                )
+            });
+            hand.store(start.wrapping_add(found.unwrap_or(SWEEP)), Relaxed);
+        }
+        if used
+            .fetch_update(Relaxed, Relaxed, |used| {
+                (used < fdb.capacity).then_some(used + 1)
+            })
+            .is_err()
+        {
+            return false;
+        }
+        let placed = fdb.place(key, Value::new(link, self.now), REACH).is_some();
+        if !placed {
+            used.fetch_sub(1, Relaxed);
+        }
+        placed
     }
 }

@@ -41,10 +41,7 @@ pub struct Port {
     pub router: Option<RouterMac>,
 }
 
-#[repr(C)] // What every frame needs comes first.
 pub struct Link {
-    /// The port, unless there are several members to choose from.
-    pub only: Option<PortId>,
     /// Whether any member is up.
     pub up: bool,
     /// False for a routed link, and for a port that is part of a LAG.
@@ -65,6 +62,9 @@ impl Link {
 pub struct Links {
     ports: [Port; MAX_PORTS],
     pub all: Box<[Link]>,
+    /// By link: its port and the least payload that is too long for it, which is 0 unless the link
+    /// is bridged and has no members to choose from.
+    single: [(PortId, u16); LinkId::COUNT],
     /// As long as it takes to hold the highest VLAN that has an interface.
     by_vlan: Vec<Option<RouterMac>>,
     /// Whether anything names a VLAN. If not, the bridge ignores tags.
@@ -109,15 +109,24 @@ impl Links {
         let all = links.into_iter().enumerate().map(|(id, (members, vlans))| {
             let mut states = members.iter().map(|port| &ports[port.index()]);
             Link {
-                only: members.first().copied().filter(|_| members.len() == 1),
                 up: states.clone().any(|port| port.up),
                 bridged: states.all(|port| port.link.index() == id && port.router.is_none()),
                 members: members.into(),
                 vlans: Membership::new(vlans),
             }
         });
+        let all: Box<[_]> = all.collect();
+        let single = std::array::from_fn(|link| match all.get(link) {
+            Some(Link {
+                members,
+                bridged: true,
+                ..
+            }) if members.len() == 1 => (members[0], ports[members[0].index()].mtu + 1),
+            _ => Default::default(),
+        });
         Self {
-            all: all.collect(),
+            all,
+            single,
             ports,
             by_vlan,
             vlan_aware,
@@ -128,6 +137,13 @@ impl Links {
     #[inline(always)]
     pub fn port(&self, id: PortId) -> &Port {
         &self.ports[id.index()]
+    }
+
+    /// The port of a bridged link that has only one, if `payload` fits it.
+    #[inline(always)]
+    pub fn only_port(&self, link: LinkId, payload: usize) -> Option<PortId> {
+        let (port, too_long) = self.single[link.index() % LinkId::COUNT];
+        (payload < too_long.into()).then_some(port)
     }
 
     #[inline(always)]

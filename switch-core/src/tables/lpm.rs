@@ -7,6 +7,7 @@
 use crate::packet::BATCH;
 use crate::{cache, cpu};
 use std::marker::PhantomData;
+use switch_wire::ip::Version;
 
 /// Set in an entry that is the place of a node, and not a value.
 const NODE: u32 = 1 << 31;
@@ -14,8 +15,9 @@ const STRIDE: u32 = 6;
 
 /// An IPv4 or IPv6 address as a number.
 pub trait Address: Copy + Ord {
+    const VERSION: Version;
     /// Whether nodes pass over shared bits. That takes three more words in each.
-    const SKIPS: bool;
+    const SKIPS: bool = matches!(Self::VERSION, Version::V6);
     const HEADER: usize = if Self::SKIPS { 5 } else { 2 };
 
     /// With its first bit highest.
@@ -26,7 +28,7 @@ pub trait Address: Copy + Ord {
 }
 
 impl Address for u32 {
-    const SKIPS: bool = false;
+    const VERSION: Version = Version::V4;
 
     fn wide(self) -> u128 {
         u128::from(self) << 96
@@ -43,7 +45,7 @@ impl Address for u32 {
 }
 
 impl Address for u128 {
-    const SKIPS: bool = true;
+    const VERSION: Version = Version::V6;
 
     fn wide(self) -> u128 {
         self
@@ -169,31 +171,13 @@ impl<A: Address> Lpm<A> {
         NODE | place
     }
 
-    #[inline(always)]
-    fn root_slot(&self, address: A) -> usize {
-        (address.after(0) >> (64 - self.root_bits)) as usize
-    }
-
-    /// Follows `address` through a node, which for IPv4 lies at `depth`.
-    #[inline(always)]
-    fn step(&self, node: u32, address: A, depth: u32) -> u32 {
-        let place = (node & !NODE) as usize;
-        let header = &self.words[place..place + A::HEADER];
-        let (depth, skip) = match A::SKIPS {
-            true => (header[2] >> 8, header[2] & 0xff),
-            false => (depth, 0),
-        };
-        let bits = address.after(depth);
-        let bitmap = u64::from(header[1]) << 32 | u64::from(header[0]);
-        let runs = (bitmap << (!bits << skip >> (64 - STRIDE))).count_ones() as usize;
-        let is_inside = !A::SKIPS || leading(bits, skip) == header[3];
-        self.words[place + A::HEADER - 1 + runs * usize::from(is_inside)]
-    }
-
     pub fn lookup(&self, address: A) -> u32 {
-        let (mut entry, mut depth) = (self.words[self.root_slot(address)], self.root_bits);
+        let (mut entry, mut depth) = (
+            self.words[root_slot(address, self.root_bits)],
+            self.root_bits,
+        );
         while entry & NODE != 0 {
-            (entry, depth) = (self.step(entry, address, depth), depth + STRIDE);
+            (entry, depth) = (step(&self.words, entry, address, depth), depth + STRIDE);
         }
         entry
     }
@@ -202,34 +186,55 @@ impl<A: Address> Lpm<A> {
     pub fn lookup_all(&self, queries: &mut [Query<A>]) {
         cpu::accelerated(
             #[inline(always)]
-            || self.walk(queries),
+            || walk(&self.words, self.root_bits, queries),
         );
     }
+}
 
-    #[inline(always)]
-    fn walk(&self, queries: &mut [Query<A>]) {
-        let fetch = |place: usize| cache::prefetch_shared(self.words.as_ptr().wrapping_add(place));
-        (queries.iter()).for_each(|query| fetch(self.root_slot(query.address)));
-        // The list of unfinished queries is kept without a branch, since depths are unpredictable.
-        let (mut unfinished, mut count) = ([0u16; BATCH], 0);
-        for (index, query) in queries.iter_mut().enumerate() {
-            query.found = self.words[self.root_slot(query.address)];
+#[inline(always)]
+fn root_slot(address: impl Address, root_bits: u32) -> usize {
+    (address.after(0) >> (64 - root_bits)) as usize
+}
+
+/// Follows `address` through a node, which for IPv4 lies at `depth`.
+#[inline(always)]
+fn step<A: Address>(words: &[u32], node: u32, address: A, depth: u32) -> u32 {
+    let place = (node & !NODE) as usize;
+    let header = &words[place..place + A::HEADER];
+    let (depth, skip) = match A::SKIPS {
+        true => (header[2] >> 8, header[2] & 0xff),
+        false => (depth, 0),
+    };
+    let bits = address.after(depth);
+    let bitmap = u64::from(header[1]) << 32 | u64::from(header[0]);
+    let runs = (bitmap << (!bits << skip >> (64 - STRIDE))).count_ones() as usize;
+    let is_inside = !A::SKIPS || leading(bits, skip) == header[3];
+    words[place + A::HEADER - 1 + runs * usize::from(is_inside)]
+}
+
+#[inline(always)]
+fn walk<A: Address>(words: &[u32], root_bits: u32, queries: &mut [Query<A>]) {
+    let fetch = |place: usize| cache::prefetch_shared(words.as_ptr().wrapping_add(place));
+    (queries.iter()).for_each(|query| fetch(root_slot(query.address, root_bits)));
+    // The list of unfinished queries is kept without a branch, since depths are unpredictable.
+    let (mut unfinished, mut count) = ([0u16; BATCH], 0);
+    for (index, query) in queries.iter_mut().enumerate() {
+        query.found = words[root_slot(query.address, root_bits)];
+        fetch((query.found & !NODE) as usize);
+        unfinished[count % BATCH] = index as u16;
+        count += usize::from(query.found & NODE != 0);
+    }
+    let mut depth = root_bits;
+    while count != 0 {
+        for turn in 0..std::mem::take(&mut count) {
+            let index = unfinished[turn % BATCH];
+            let query = &mut queries[usize::from(index)];
+            query.found = step(words, query.found, query.address, depth);
             fetch((query.found & !NODE) as usize);
-            unfinished[count % BATCH] = index as u16;
+            unfinished[count % BATCH] = index;
             count += usize::from(query.found & NODE != 0);
         }
-        let mut depth = self.root_bits;
-        while count != 0 {
-            for turn in 0..std::mem::take(&mut count) {
-                let index = unfinished[turn % BATCH];
-                let query = &mut queries[usize::from(index)];
-                query.found = self.step(query.found, query.address, depth);
-                fetch((query.found & !NODE) as usize);
-                unfinished[count % BATCH] = index;
-                count += usize::from(query.found & NODE != 0);
-            }
-            depth += STRIDE;
-        }
+        depth += STRIDE;
     }
 }
 
@@ -300,7 +305,7 @@ mod tests {
             let queries = edges.chain([0]).map(|it| Query::new(A::from_wide(it), 0));
             for queries in queries.collect::<Vec<_>>().chunks_mut(BATCH) {
                 let mut portable = queries.to_vec();
-                lpm.walk(&mut portable);
+                walk(&lpm.words, lpm.root_bits, &mut portable);
                 lpm.lookup_all(queries);
                 for (&Query { address, found, .. }, portable) in queries.iter().zip(portable) {
                     let holds = |it: &&(A, u8, u32)| {

@@ -56,7 +56,42 @@ pub struct Account {
     pool: Pool,
 }
 
+/// A copy of an account's balance, to spend from in registers.
+#[derive(Clone, Copy)]
+pub struct Lease {
+    credit: u64,
+    unleased: u64,
+}
+
+impl Lease {
+    #[inline(always)]
+    pub fn free(self) -> Bytes {
+        Bytes(self.credit + self.unleased)
+    }
+
+    /// What is left after spending `bytes`, unless that needs the pool.
+    #[inline(always)]
+    pub fn less(self, bytes: Bytes) -> Option<Self> {
+        let credit = self.credit.checked_sub(bytes.0)?;
+        Some(Self { credit, ..self })
+    }
+}
+
 impl Account {
+    /// `None` while the buffer is overcommitted. What is left of it goes to [`Account::keep`].
+    #[inline(always)]
+    pub fn lease(&self) -> Option<Lease> {
+        Some(Lease {
+            credit: self.credit.try_into().ok()?,
+            unleased: self.unleased.try_into().ok()?,
+        })
+    }
+
+    #[inline(always)]
+    pub fn keep(&mut self, lease: Lease) {
+        self.credit = lease.credit as i64;
+    }
+
     /// The free bytes as this worker sees them.
     #[inline]
     pub fn free(&self) -> Bytes {
@@ -79,7 +114,8 @@ impl Account {
     #[inline]
     pub fn take(&mut self, bytes: Bytes) -> bool {
         let bytes = bytes.0 as i64;
-        let exist = self.credit + self.unleased.min(0) >= bytes || self.lease(bytes - self.credit);
+        let exist =
+            self.credit + self.unleased.min(0) >= bytes || self.lease_more(bytes - self.credit);
         if exist {
             self.credit -= bytes;
         }
@@ -116,7 +152,7 @@ impl Account {
 
     /// Takes `needed` from the pool, and as much of a new lease as there is.
     #[cold]
-    fn lease(&mut self, needed: i64) -> bool {
+    fn lease_more(&mut self, needed: i64) -> bool {
         let wanted = needed.max(0) + self.pool.lease;
         let take = |free: i64| (free >= needed.max(0)).then(|| free - wanted.min(free));
         let result = self.pool.free.fetch_update(Relaxed, Relaxed, take);

@@ -15,8 +15,6 @@ pub struct Port<F> {
     pub state: PortState,
     /// The classes whose queues hold frames.
     pub backlog: Classes,
-    /// The frames that have been queued since it was last served.
-    pub new_frames: u32,
     /// No queue has anything to expire, change or resume before this.
     pub timer: Nanos,
     pub tx: TxBuffer<F>,
@@ -42,7 +40,6 @@ impl<F> Port<F> {
         Self {
             state: settings.state,
             backlog: Classes::default(),
-            new_frames: 0,
             timer: Nanos::MAX,
             tx: TxBuffer {
                 frames: Vec::with_capacity(BURST),

@@ -1,7 +1,8 @@
 //! One egress queue: its frames, its depth, and the mechanisms that belong to it alone.
 
 use super::aging::Aging;
-use super::settings::{Admission, QueueSettings};
+use super::pool::Lease;
+use super::settings::{Admission, Kind, QueueSettings};
 use super::shaper::Shaper;
 use super::signal::QueueMeter;
 use super::store::Fifo;
@@ -16,12 +17,23 @@ pub struct Queue {
     pub has_arrivals: bool,
     /// Its cells times the cell size.
     pub depth: Bytes,
+    /// A depth and a free count. Below the one and above the other, a frame takes shared cells and
+    /// is neither refused nor marked. That spares working out the limit for each frame.
+    clear: (Bytes, Bytes),
     pub admission: Admission,
     pub aging: Aging,
     pub meter: QueueMeter,
     pub wred: Wred,
     /// Holds the class to its `rate`.
     pub shaper: Shaper,
+    /// Makes it an odd number of cache lines, so that queues do not compete for a few cache sets.
+    _spacing: [u64; 8],
+}
+
+/// What the limit and dynamic ECN make of a frame.
+pub enum Judgement {
+    Admit { left: Lease, marks: bool },
+    Refuse,
 }
 
 impl Queue {
@@ -30,19 +42,50 @@ impl Queue {
             fifo,
             has_arrivals: false,
             depth: Bytes::ZERO,
+            clear: Default::default(),
             admission: settings.admission,
             aging: Aging::new(settings.aging),
             meter: QueueMeter::new(Nanos::ZERO, None, Bytes::ZERO),
             wred: Wred::new(seed, id),
             shaper: Shaper::default(),
+            _spacing: [0; 8],
         }
     }
 
     pub fn configure(&mut self, settings: &QueueSettings) {
-        self.admission = settings.admission;
+        (self.admission, self.clear) = (settings.admission, Default::default());
         self.aging.rule = settings.aging;
-        self.wred.settings = settings.wred;
+        self.wred.configure(settings.wred);
         self.shaper.limit = settings.rate;
+    }
+
+    /// Whether a frame that leaves `depth` and `free` is known to be admitted and not marked.
+    #[inline(always)]
+    pub fn is_clear(&self, depth: Bytes, free: Bytes) -> bool {
+        depth < self.clear.0 && free >= self.clear.1
+    }
+
+    /// Judges a frame of `size`. `None` if that takes another mechanism, or more than the `lease`.
+    #[inline(always)]
+    pub fn judge(&mut self, size: Bytes, lease: Lease, now: Nanos) -> Option<Judgement> {
+        let (rule, found, depth) = (&self.admission, self.depth, Bytes(self.depth.0 + size.0));
+        if rule.kind != Kind::Limit && !(rule.kind == Kind::Wred && self.wred.is_calm(found, now)) {
+            return None;
+        }
+        if found >= rule.limit.limit(lease.free()) {
+            return (!rule.trim).then_some(Judgement::Refuse);
+        }
+        let left = lease.less(rule.unreserved(found, depth))?;
+        let limit = rule.limit.limit(left.free());
+        if depth + rule.ecn.offset < limit
+            && rule.kind == Kind::Limit
+            && rule.reserved == Bytes::ZERO
+        {
+            let free = Bytes(left.free().0 - left.free().0 / 16);
+            self.clear = (rule.limit.limit(free) - rule.ecn.offset, free);
+        }
+        let marks = rule.marks(depth, limit);
+        Some(Judgement::Admit { left, marks })
     }
 
     /// Brings the averages up to `now`, before frames leave.
@@ -52,3 +95,5 @@ impl Queue {
         self.wred.advance(now, self.depth);
     }
 }
+
+const _: () = assert!(size_of::<Queue>() / 64 % 2 == 1);

@@ -9,7 +9,8 @@ use crate::random::mix;
 use crate::sizing::LimitRule;
 use crate::stats::PortState;
 use switch_config::{
-    Buffer, Bytes, Config, Dscp, DynamicEcn, Ibcs, Nanos, Pfc, Policy, PortId, Rate, Trimming, Wred,
+    Buffer, Bytes, Config, Dscp, DynamicEcn, Ibcs, Nanos, Pfc, Policy, PortId, Rate, Storage,
+    Trimming, Wred,
 };
 use switch_wire::ethernet::{HEADER, Mac, wire_bytes};
 
@@ -54,12 +55,20 @@ pub struct QueueSettings {
     pub rate: Option<RateLimit>,
 }
 
+/// What has a say in admitting a frame, besides dynamic ECN.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Limit,
+    /// The limit and WRED.
+    Wred,
+    Other,
+}
+
 /// What every arriving frame reads.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Admission {
-    /// Whether the port is up, and nothing but the limit and dynamic ECN has a say.
-    pub is_simple: bool,
+    pub kind: Kind,
     pub lossless: bool,
     pub trim: bool,
     has_ecn: bool,
@@ -75,11 +84,18 @@ impl Admission {
         self.has_ecn.then_some(&self.ecn)
     }
 
+    /// Whether dynamic ECN marks. `depth` and `limit` are with the frame counted, so that the frame
+    /// which closes a queue is always marked.
+    #[inline(always)]
+    pub fn marks(&self, depth: Bytes, limit: Bytes) -> bool {
+        self.has_ecn && depth >= self.ecn.threshold(limit)
+    }
+
     /// What a queue takes from the pool to grow from `shallow` to `deep`: the part that its
     /// reservation does not cover.
     #[inline]
     pub fn unreserved(&self, shallow: Bytes, deep: Bytes) -> Bytes {
-        Bytes(deep.max(self.reserved).0 - shallow.max(self.reserved).0)
+        (deep - self.reserved).min(Bytes(deep.0 - shallow.0))
     }
 }
 
@@ -140,10 +156,17 @@ impl QueueSettings {
         let profile = config.profile(id.port(), id.class());
         let policy = config.buffer.policy;
         let (offset, floor) = (Bytes::ZERO, Bytes::ZERO);
+        let notifies = profile.trim && config.trimming.is_some_and(|it| it.notify.is_some());
+        let is_usual = port.state.is_up()
+            && matches!(policy, Policy::Dt | Policy::Static)
+            && config.buffer.storage == Storage::Mbuf
+            && !(class.lossless || notifies);
         let admission = Admission {
-            is_simple: port.state.is_up()
-                && matches!(policy, Policy::Dt | Policy::Static)
-                && !(class.lossless || profile.trim || profile.wred.is_some()),
+            kind: match (is_usual, profile.wred) {
+                (true, None) => Kind::Limit,
+                (true, Some(_)) => Kind::Wred,
+                (false, _) => Kind::Other,
+            },
             lossless: class.lossless,
             trim: profile.trim && !class.lossless,
             has_ecn: profile.dynamic_ecn.is_some(),

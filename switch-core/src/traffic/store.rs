@@ -12,20 +12,20 @@ const NO_BLOCK: u32 = u32::MAX;
 const CACHED_BLOCKS: usize = 64;
 
 /// With no frame while it is free, or while the bytes are in cell memory.
-type Slot<F> = Descriptor<Option<F>>;
+pub type Slot<F> = Descriptor<Option<F>>;
 
 /// The two ends of one queue's list. `tail` is always a slot that can be written.
 #[derive(Clone, Copy)]
 pub struct Fifo {
     head: u32,
     tail: u32,
-    len: u32,
+    len: usize,
 }
 
 impl Fifo {
     #[inline]
     pub fn len(&self) -> usize {
-        self.len as usize
+        self.len
     }
 
     #[inline]
@@ -105,36 +105,38 @@ impl<F: Frame> Store<F> {
         }
     }
 
+    /// Appends a frame to a queue, and leaves its bytes where they are.
     #[inline(always)]
-    pub fn push(&mut self, fifo: &mut Fifo, packet: Descriptor<F>) {
+    pub fn push_frame(&mut self, fifo: &mut Fifo, packet: Descriptor<F>) -> &mut Slot<F> {
         let place = fifo.tail;
-        let slot = Slot {
+        (fifo.tail, fifo.len) = (place + 1, fifo.len + 1);
+        let new = Slot {
             frame: Some(packet.frame),
             meta: packet.meta,
             arrived: packet.arrived,
         };
         // A free slot holds no frame, so there is nothing to drop and no need to read it.
-        std::mem::forget(std::mem::replace(&mut self.slots[place as usize], slot));
-        (fifo.tail, fifo.len) = (place + 1, fifo.len + 1);
+        std::mem::forget(std::mem::replace(&mut self.slots[place as usize], new));
         if fifo.tail.is_multiple_of(BLOCK) {
             (fifo.tail, self.grown) = (self.take_block(), self.grown + 1);
             self.next[(place / BLOCK) as usize] = fifo.tail;
         }
-        if self.cells.is_some() {
-            self.move_to_cells(place as usize);
-        }
+        &mut self.slots[place as usize]
     }
 
-    #[inline(never)]
-    fn move_to_cells(&mut self, place: usize) {
-        if let Some(((memory, chains), frame)) =
-            self.cells.as_mut().zip(self.slots[place].frame.take())
+    /// Appends a frame to a queue, in whichever storage the buffer has.
+    #[inline]
+    pub fn push(&mut self, fifo: &mut Fifo, packet: Descriptor<F>) {
+        let place = fifo.tail as usize;
+        self.push_frame(fifo, packet);
+        if let Some((memory, chains)) = &mut self.cells
+            && let Some(frame) = self.slots[place].frame.take()
         {
             chains[place] = memory.write(frame.bytes());
             self.copied.push(frame);
-        }
-        if self.copied.len() == BURST {
-            self.free_copied();
+            if self.copied.len() == BURST {
+                self.free_copied();
+            }
         }
     }
 
@@ -157,68 +159,82 @@ impl<F: Frame> Store<F> {
         self.grown > CACHED_BLOCKS
     }
 
-    /// Takes the head of a queue that is not empty. If its bytes are in cell memory it needs a
-    /// frame from `alloc`, which is given their number and the frame's length, and stays without.
+    #[inline]
+    pub fn in_cells(&self) -> bool {
+        self.cells.is_some()
+    }
+
+    /// The first descriptors of a queue that lie side by side, `most` at most.
     #[inline(always)]
+    pub fn front(&mut self, fifo: &Fifo, most: usize) -> &mut [Slot<F>] {
+        let count = most
+            .min(fifo.len())
+            .min((BLOCK - fifo.head % BLOCK) as usize);
+        &mut self.slots[fifo.head as usize..fifo.head as usize + count]
+    }
+
+    /// Copies the first `count` of the [`Store::front`] out of cell memory into frames from `alloc`,
+    /// as far as it has any, and returns how far that was. Those must then be removed.
+    #[inline(never)]
+    pub fn restore(
+        &mut self,
+        fifo: &Fifo,
+        count: usize,
+        mut alloc: impl FnMut(usize, usize) -> Option<F>,
+    ) -> usize {
+        let Some((memory, chains)) = &mut self.cells else {
+            return count;
+        };
+        let slots = self.slots.iter_mut().zip(chains).skip(fifo.head as usize);
+        let restored = slots.take(count).map_while(|(slot, chain)| {
+            let frame = (slot.frame).insert(alloc(chain.stored.into(), slot.meta.len.into())?);
+            memory.read(*chain, frame.bytes_mut());
+            memory.release(*chain);
+            Some(())
+        });
+        restored.count()
+    }
+
+    /// Removes the first `count` of the [`Store::front`], whose frames have been taken.
+    #[inline(always)]
+    pub fn remove(&mut self, fifo: &mut Fifo, count: usize) {
+        let start = fifo.head - fifo.head % BLOCK;
+        (fifo.head, fifo.len) = (fifo.head + count as u32, fifo.len - count);
+        if fifo.head == start + BLOCK {
+            fifo.head = self.release_block(start, fifo.len);
+        }
+    }
+
+    /// Takes the head of a queue that is not empty. Bytes in cell memory are lost unless `alloc`
+    /// has a frame for them.
     pub fn pop(
         &mut self,
         fifo: &mut Fifo,
-        alloc: impl FnOnce(usize, usize) -> Option<F>,
-    ) -> Option<Descriptor<F>> {
-        let slot = &mut self.slots[fifo.head as usize];
-        let (meta, arrived) = (slot.meta, slot.arrived);
-        let frame = match slot.frame.take() {
-            Some(frame) => frame,
-            None => self.read_cells(fifo.head as usize, alloc)?,
-        };
-        self.advance(fifo);
-        Some(Descriptor {
-            frame,
-            meta,
-            arrived,
-        })
-    }
-
-    #[inline(never)]
-    fn read_cells(
-        &mut self,
-        place: usize,
-        alloc: impl FnOnce(usize, usize) -> Option<F>,
-    ) -> Option<F> {
-        let (memory, chains) = self.cells.as_mut()?;
-        let mut frame = alloc(
-            chains[place].stored.into(),
-            self.slots[place].meta.len.into(),
-        )?;
-        memory.read(chains[place], frame.bytes_mut());
-        memory.release(chains[place]);
-        Some(frame)
-    }
-
-    /// Removes the head that [`Store::pop`] had no frame for.
-    pub fn discard(&mut self, fifo: &mut Fifo) -> Meta {
+        alloc: impl FnMut(usize, usize) -> Option<F>,
+    ) -> Slot<F> {
         let place = fifo.head as usize;
-        if let Some((memory, chains)) = &mut self.cells {
+        if fifo.head.is_multiple_of(BLOCK) && self.outgrows_cache() {
+            (self.front(fifo, usize::MAX).iter().flat_map(|it| &it.frame)).for_each(F::prefetch);
+        }
+        if self.restore(fifo, 1, alloc) == 0
+            && let Some((memory, chains)) = &mut self.cells
+        {
             memory.release(chains[place]);
         }
-        self.advance(fifo);
-        self.slots[place].meta
-    }
-
-    #[inline(always)]
-    fn advance(&mut self, fifo: &mut Fifo) {
-        (fifo.head, fifo.len) = (fifo.head + 1, fifo.len - 1);
-        if fifo.head.is_multiple_of(BLOCK) {
-            fifo.head = self.release_block(fifo.head - BLOCK, fifo.len);
+        self.remove(fifo, 1);
+        let slot = &mut self.slots[place];
+        Slot {
+            frame: slot.frame.take(),
+            ..*slot
         }
     }
 
     /// Returns the next block of a queue with `left` frames, and fetches the one after that.
     #[inline(never)]
-    fn release_block(&mut self, start: u32, left: u32) -> u32 {
+    fn release_block(&mut self, start: u32, left: usize) -> u32 {
         let next = std::mem::replace(&mut self.next[(start / BLOCK) as usize], self.free);
         (self.free, self.grown) = (start, self.grown - 1);
-        if left > BLOCK && self.outgrows_cache() {
+        if left > BLOCK as usize && self.outgrows_cache() {
             let later = self.next[(next / BLOCK) as usize];
             cache::prefetch(&self.slots[later as usize..][..BLOCK as usize]);
             cache::prefetch(&self.next[(later / BLOCK) as usize]);

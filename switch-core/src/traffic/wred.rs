@@ -5,7 +5,9 @@ use crate::random::{Random, absorb};
 use switch_config::{Bytes, Dscp, Nanos};
 
 pub struct Wred {
-    pub settings: Option<switch_config::Wred>,
+    /// At this instant, a packet that finds less than this depth is not hit and changes nothing.
+    calm: (Nanos, Bytes),
+    settings: Option<switch_config::Wred>,
     average: f64,
     averaged_to: Nanos,
     /// For each drop precedence, the packets that have passed on the ramp since its last hit.
@@ -27,12 +29,22 @@ impl Wred {
     pub fn new(seed: u64, queue: QueueId) -> Self {
         let coin = Random::new(absorb(seed, queue.index() as u64));
         Self {
+            calm: Default::default(),
             settings: None,
             average: 0.0,
             averaged_to: Nanos::ZERO,
             passed: [0; 3],
             coin,
         }
+    }
+
+    pub fn configure(&mut self, settings: Option<switch_config::Wred>) {
+        (self.settings, self.calm) = (settings, Default::default());
+    }
+
+    #[inline(always)]
+    pub fn is_calm(&self, depth: Bytes, now: Nanos) -> bool {
+        now == self.calm.0 && depth < self.calm.1
     }
 
     /// Moves the average over the time up to `now`, through which the queue has been `depth` deep.
@@ -61,10 +73,16 @@ impl Wred {
         };
         let level = wred.half_life.map_or(depth.0 as f64, |_| self.average);
         // Below every ramp, spreading starts afresh.
-        if wred.ramps.iter().all(|ramp| level < ramp.min.0 as f64) {
+        let lowest = (wred.ramps.iter()).fold(Bytes::MAX, |lowest, ramp| lowest.min(ramp.min));
+        if level < lowest.0 as f64 {
+            self.calm = (
+                self.averaged_to,
+                wred.half_life.map_or(lowest, |_| Bytes::MAX),
+            );
             self.passed = [0; 3];
             return false;
         }
+        self.calm.1 = Bytes::ZERO;
         let precedence = precedence(meta.dscp());
         let (ramp, passed) = (&wred.ramps[precedence], &mut self.passed[precedence]);
         let (min, max) = (ramp.min.0 as f64, ramp.max.0 as f64);

@@ -1,9 +1,12 @@
-//! Remembering recent headers changes no result. A traced frame is always decided afresh, so a
-//! switch that traces everything is the reference.
+//! Gathering frames from several ports into one batch changes no result, and neither does the early
+//! exit that a stage takes for an ordinary frame. A traced frame takes none, so a switch that traces
+//! frames one by one is the reference.
 
 use crate::support::*;
 use proptest::prelude::*;
 use proptest::sample::select;
+use switch_config::{Nanos, PortId};
+use switch_core::{Clock, Switch};
 
 const UNAWARE: [&str; 4] = [
     "macs = []",
@@ -18,7 +21,7 @@ const AWARE: [&str; 4] = [
     "macs = [];vlan = 6;trunk = [5]",
 ];
 
-/// Few headers, so that they repeat, from hosts that move, with lengths that are sometimes wrong.
+/// Frames from hosts that move, with lengths that are sometimes wrong.
 fn arrival() -> impl Strategy<Value = (u8, Vec<u8>, u64)> {
     let vlan = select(vec![
         vec![],
@@ -49,23 +52,52 @@ fn arrival() -> impl Strategy<Value = (u8, Vec<u8>, u64)> {
     )
 }
 
+/// Bridged and routed frames for ports 0 to 3; port 4 and ports 5 and 6, a LAG, are routed.
+fn mixed() -> impl Strategy<Value = (u8, Vec<u8>, u64)> {
+    let routed = (0..50u16, any::<bool>(), select(vec![64, 64, 64, 1]), 0..3u8).prop_map(
+        |(flow, v6, ttl, kind)| {
+            let to = [far(flow, v6), host(5, v6), address(4, 1, v6)][usize::from(kind)];
+            (
+                4,
+                routed(4, to).ttl(ttl).ports(flow, 53 + flow % 3).build(),
+                0,
+            )
+        },
+    );
+    prop_oneof![3 => arrival(), 1 => routed]
+}
+
 proptest! {
     #![proptest_config(cases(30))]
 
     #[test]
-    fn frames_and_counters_are_those_of_deciding_every_frame_afresh(
+    fn frames_and_counters_are_those_of_deciding_every_frame_alone(
         ports in select(vec![UNAWARE, AWARE]),
-        arrivals in prop::collection::vec(arrival(), 1500),
+        arrivals in prop::collection::vec(mixed(), 1500),
     ) {
-        let [remembered, afresh] = [false, true].map(|traced| {
-            let mut bench = Bench::new("[bridge];aging = '1s';[ibcs];[[classes]];id = 2;pcp = [5]", &ports);
-            bench.devices.steps = traced.then(Vec::new);
-            for (port, bytes, wait) in &arrivals {
-                bench.send_bytes(*port, bytes.clone());
-                bench.wait(*wait);
+        let settings = "[buffer];size = '600KB';[profiles.default];dynamic_ecn = { offset = '9KB', floor = '9KB' };\
+            [bridge];aging = '1s';[ibcs];[[classes]];id = 2;pcp = [5];[[lags]];name = 'lag';members = ['p5', 'p6'];\
+            [[acls]];protocol = 'udp';dst_ports = [54];action = 'deny';[[acls]];ports = ['p1'];set_class = 3".to_owned()
+            + &interface("port = 'p4'", 4) + &interface("port = 'lag'", 5) + &neighbors([4, 5]) + &far_routes([4, 5]);
+        let config = config(&settings, &[&ports[..], &["macs = []"; 3]].concat());
+        let [together, alone] = [false, true].map(|alone| {
+            let (switch, mut workers) = Switch::new(config.clone(), 1, vec![0; 7], Clock::Real);
+            let (worker, mut devices, mut now) = (&mut workers[0], Devices::new(7), Nanos(0));
+            devices.steps = alone.then(Vec::new);
+            for round in arrivals.chunks(300) {
+                for (port, bytes, _) in round {
+                    let mut frames = vec![devices.frame(bytes.clone())];
+                    if !worker.gather(PortId(*port), &mut frames, now, &mut devices) || alone {
+                        worker.forward(now, &mut devices);
+                    }
+                }
+                while worker.poll(now, &mut devices) {}
+                now.0 += round.iter().map(|(.., wait)| wait / 8).sum::<u64>();
             }
-            (bench.stats(), bench.switch.switch().fdb(bench.switch.now()), bench.devices.sent)
+            (switch.stats(), switch.fdb(now), devices.sent)
         });
-        prop_assert!(remembered == afresh);
+        prop_assert!(together.0.ports[5].tx_packets > 0 && together.0.acls[0].packets > 0);
+        prop_assert_eq!(&together.0, &alone.0);
+        prop_assert!(together == alone);
     }
 }

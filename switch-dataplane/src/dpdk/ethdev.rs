@@ -239,6 +239,7 @@ impl RxQueue {
             frames.set_len(count.into());
         }
         let (arrived, room) = (frames.len(), self.room);
+        frames.iter().for_each(Mbuf::prefetch_data);
         if frames
             .iter()
             .fold(false, |any, frame| any | !frame.is_whole(room))

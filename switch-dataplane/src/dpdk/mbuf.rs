@@ -31,6 +31,13 @@ impl Mbuf {
         (header.pkt_len == u32::from(header.data_len)) & (header.data_len <= room)
     }
 
+    /// Starts to fetch the usual place of the data, which a NIC has written and the engine will read.
+    #[inline]
+    pub(super) fn prefetch_data(&self) {
+        let distance = dpdk_sys::CS_MBUF_DATA_DISTANCE as usize;
+        cache::prefetch_line(self.0.as_ptr().wrapping_byte_add(distance));
+    }
+
     #[inline]
     fn header(&self) -> &cs_mbuf {
         // SAFETY: we own the mbuf, and its pool is never freed.

@@ -63,8 +63,8 @@ impl Worker {
         slot.go_offline();
     }
 
-    /// Visits each queue once, and returns whether any had frames. Transmitting as soon as a
-    /// port has a whole burst keeps a queue from forming where the port is fast enough.
+    /// Visits each queue once, and returns whether any had frames. Transmitting after each batch
+    /// keeps its frames in the cache, and a queue from forming where the port is fast enough.
     #[inline]
     fn receive_bursts(&mut self, now: &mut Nanos, burst: &mut Vec<Mbuf>, work: &mut Work) -> bool {
         let bursts = work.bursts;
@@ -83,9 +83,7 @@ impl Worker {
             self.host.probe.received(port, burst, *now);
             if !engine.gather(port, burst, *now, &mut self.host) {
                 self.forward(now);
-                if self.engine.has_full_burst() {
-                    self.poll(*now);
-                }
+                self.poll(*now);
             }
         }
         if work.bursts != bursts {

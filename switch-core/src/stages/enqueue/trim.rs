@@ -32,9 +32,9 @@ impl<F: Frame> Enqueue<F> {
         cut.apply(&mut packet, &tm.settings);
         let last_hop = tm.settings.port(id.port()).last_hop_dscp;
         cut.set_dscp(&mut packet, last_hop.unwrap_or(trimming.dscp));
-        let (headers, size) = (packet.meta.queue, tm.settings.cell.charge(packet.meta.len));
+        let headers = packet.meta.queue;
         tm.queues[headers.index()].advance(cx.now);
-        let Err((header, _)) = self.admit::<false, H>(packet, size, tm, cx) else {
+        let Err((header, _)) = self.admit(packet, tm, cx) else {
             cx.queue_counters(id).trimmed.add(1);
             return tm.grown(headers, cx);
         };
@@ -72,6 +72,7 @@ impl<F: Frame> Enqueue<F> {
             )?,
             meta: Meta {
                 trace: None,
+                flags: meta.flags - Flags::TRACED,
                 ..*meta
             },
             arrived: cx.now,

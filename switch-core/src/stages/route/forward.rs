@@ -9,10 +9,11 @@ use crate::slowpath::Channel;
 use crate::tables::adjacency::{Rewrite, Snapshot};
 use crate::tables::interface::Egress;
 use crate::tables::links::Links;
-use crate::tables::lpm::Query;
+use crate::tables::lpm::{Address, Lpm, Query};
 use crate::tables::scope::Scope;
 use crate::tables::vlan;
-use switch_config::Nanos;
+use std::slice::Iter;
+use switch_config::{Nanos, PortId};
 use switch_wire::ethernet::ADDRESSES;
 use switch_wire::fragment;
 use switch_wire::ip::{self, Header, Version};
@@ -26,43 +27,82 @@ impl<F: Frame> Router<F> {
         cx: &mut Context<H>,
     ) {
         let (v4, v6) = &mut self.queries;
-        for (index, packet) in batch.packets.iter_mut().enumerate() {
-            if packet.next != Next::Route {
-                continue;
-            }
-            let payload = &packet.frame.bytes()[packet.meta.l3()..];
-            let destination = |version| Header::read(version, payload).map(|it| it.destination);
-            match packet.meta.ip().filter(|_| !packet.meta.has_inner_tags()) {
-                Some(Version::V4) => match destination(Version::V4) {
-                    Some(address) if ip::is_valid_v4(payload) => {
-                        v4.push(Query::new(address as u32, index));
-                    }
-                    _ => batch.pending.drop(packet, DropReason::BadIpHeader),
-                },
-                Some(Version::V6) => {
-                    v6.push(Query::new(destination(Version::V6).unwrap_or(0), index))
-                }
-                None => {
-                    packet.next = Next::Punt;
-                    (batch.punts).push((index as u16, Punt::Discovery(DropReason::NotRoutable)));
-                }
-            }
-        }
+        check(batch, v4, v6);
         let mut routes = Routes {
             snapshot: &self.snapshot,
             channel: &mut self.channel,
             links,
             now: cx.now,
         };
-        if !v4.is_empty() {
-            self.snapshot.fib.v4.lookup_all(v4);
-            (v4.drain(..)).for_each(|it| routes.route(Version::V4, it.index, it.found, batch, cx));
+        routes.route_all(&self.snapshot.fib.v4, v4, batch, cx);
+        routes.route_all(&self.snapshot.fib.v6, v6, batch, cx);
+    }
+}
+
+/// Makes a query of each packet to be routed that is IP and has a valid header.
+#[inline(never)]
+fn check(batch: &mut Batch<impl Frame>, v4: &mut Vec<Query<u32>>, v6: &mut Vec<Query<u128>>) {
+    for (index, packet) in batch.packets.iter_mut().enumerate() {
+        if packet.next != Next::Route {
+            continue;
         }
-        if !v6.is_empty() {
-            self.snapshot.fib.v6.lookup_all(v6);
-            (v6.drain(..)).for_each(|it| routes.route(Version::V6, it.index, it.found, batch, cx));
+        let payload = packet
+            .frame
+            .bytes()
+            .get(packet.meta.l3()..)
+            .unwrap_or_default();
+        let destination = |version| Header::read(version, payload).map(|it| it.destination);
+        match packet.meta.ip().filter(|_| !packet.meta.has_inner_tags()) {
+            Some(Version::V4) => match destination(Version::V4) {
+                Some(address) if ip::is_valid_v4(payload) => {
+                    v4.push(Query::new(address as u32, index))
+                }
+                _ => batch.pending.drop(packet, DropReason::BadIpHeader),
+            },
+            Some(Version::V6) => v6.push(Query::new(destination(Version::V6).unwrap_or(0), index)),
+            None => {
+                packet.next = Next::Punt;
+                (batch.punts).push((index as u16, Punt::Discovery(DropReason::NotRoutable)));
+            }
         }
     }
+}
+
+/// Routes packets for as long as their first choice of path is ready and no rule stops them, in a
+/// loop that calls nothing. Returns the first that needs more.
+#[inline(never)]
+fn route_ready<'a, A: Address>(
+    queries: &mut Iter<'a, Query<A>>,
+    batch: &mut Batch<impl Frame>,
+    snapshot: &Snapshot,
+    seed: u64,
+) -> Option<&'a Query<A>> {
+    let (packets, pending) = (&mut batch.packets[..], &mut batch.pending);
+    let mut route = |query: &Query<A>| {
+        let packet = packets.get_mut(usize::from(query.index))?;
+        let payload = packet.frame.bytes_mut().get_mut(packet.meta.l3()..)?;
+        let header = Header::read(A::VERSION, payload)?;
+        let is_global = |address| Scope::of_bits(A::VERSION, address) == Scope::Global;
+        if header.hop_limit <= 1 || !is_global(header.source) || !is_global(header.destination) {
+            return None;
+        }
+        let rewrite = snapshot.first_choice(
+            query.found,
+            || header.destination_address(),
+            #[inline(always)]
+            || flow::hash_ip(seed, A::VERSION, payload),
+        )?;
+        if packet.meta.payload() > rewrite.mtu.into() || packet.meta.flags.contains(Flags::TRACED) {
+            return None;
+        }
+        ip::spend_hop(A::VERSION, payload);
+        send(packet, rewrite, rewrite.port, pending);
+        Some(())
+    };
+    let mut rest = queries.clone();
+    let stopped = rest.find(|query| route(query).is_none());
+    *queries = rest;
+    stopped
 }
 
 /// What it takes to go from a FIB entry to a neighbour.
@@ -75,11 +115,30 @@ pub(super) struct Routes<'a> {
 
 impl<'a> Routes<'a> {
     #[inline(always)]
+    fn route_all<A: Address, H: Host>(
+        &mut self,
+        trie: &Lpm<A>,
+        queries: &mut Vec<Query<A>>,
+        batch: &mut Batch<H::Frame>,
+        cx: &mut Context<H>,
+    ) {
+        if queries.is_empty() {
+            return;
+        }
+        trie.lookup_all(queries);
+        let mut rest = queries.iter();
+        while let Some(query) = route_ready(&mut rest, batch, self.snapshot, self.links.seed) {
+            self.route(A::VERSION, (query.index, query.found), batch, cx);
+        }
+        queries.clear();
+    }
+
+    /// Has every rule, for the packet at `index` whose longest prefix has `entry`.
+    #[inline(never)]
     fn route<H: Host>(
         &mut self,
         version: Version,
-        index: u16,
-        entry: u32,
+        (index, entry): (u16, u32),
         batch: &mut Batch<H::Frame>,
         cx: &mut Context<H>,
     ) {
@@ -90,7 +149,9 @@ impl<'a> Routes<'a> {
                 if packet.fragment_to != 0 {
                     batch.pending |= Pending::FRAGMENT;
                 }
-                send(packet, rewrite, &mut batch.pending, cx);
+                let interface = rewrite.interface.into();
+                cx.trace(&packet.meta, || Step::Routed { interface });
+                send(packet, rewrite, None, &mut batch.pending);
             }
             Err(punt) => {
                 packet.next = Next::Punt;
@@ -100,7 +161,6 @@ impl<'a> Routes<'a> {
     }
 
     /// A packet is unchanged until it has a way out.
-    #[inline(always)]
     fn decide(
         &mut self,
         version: Version,
@@ -120,14 +180,13 @@ impl<'a> Routes<'a> {
             }
             _ => way,
         }?;
-        if packet.meta.len - u16::from(packet.meta.l3) > rewrite.mtu {
+        if packet.meta.payload() > rewrite.mtu.into() {
             fit(packet, version, header.len, rewrite.mtu)?;
         }
         Ok(rewrite)
     }
 
     /// The way out for a packet that starts with `header`, and whose longest prefix has `entry`.
-    #[inline(always)]
     pub fn resolve(
         &mut self,
         header: &Header,
@@ -145,7 +204,6 @@ impl<'a> Routes<'a> {
         self.snapshot.resolve(
             entry,
             destination,
-            #[inline(always)]
             || flow::hash(self.links.seed, packet.frame.bytes(), meta),
             |hop| _ = self.channel.report_use(hop, true, meta.ingress, self.now),
         )
@@ -176,24 +234,27 @@ fn fit(
     Ok(())
 }
 
-/// Gives a packet the Ethernet addresses and the VLAN of its next link.
+/// Gives a packet the Ethernet addresses and the VLAN of its next link, and its `port` if that is
+/// known already.
 #[inline(always)]
-pub(super) fn send<H: Host>(
-    packet: &mut Packet<H::Frame>,
+pub(super) fn send(
+    packet: &mut Packet<impl Frame>,
     rewrite: &Rewrite,
+    port: Option<PortId>,
     pending: &mut Pending,
-    cx: &mut Context<H>,
 ) {
     packet.frame.bytes_mut()[..ADDRESSES].copy_from_slice(&rewrite.macs);
     packet.meta.flags |= Flags::ROUTED;
-    let interface = rewrite.interface.into();
-    cx.trace(&packet.meta, || Step::Routed { interface });
     match rewrite.egress {
         Egress::Link(link) => {
             if packet.meta.flags.contains(Flags::TAGGED) {
                 packet.pop_vlan_tag();
             }
-            (packet.meta.vlan, packet.next) = (vlan::ANY, Next::Link(link));
+            packet.meta.vlan = vlan::ANY;
+            match port {
+                Some(port) => packet.queue_on(port),
+                None => pending.send(packet, Next::Link(link)),
+            }
         }
         Egress::Vlan(vlan) => {
             packet.meta.vlan = vlan;

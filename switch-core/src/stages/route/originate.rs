@@ -63,7 +63,12 @@ impl<F: Frame> Router<F> {
             });
             let neighbor = MacAddr(array(bytes, 0).copied().unwrap_or_default());
             let back = Rewrite::new(reply.interface, interface, neighbor);
-            send(&mut packet, &routed.unwrap_or(back), &mut batch.pending, cx);
+            send(
+                &mut packet,
+                &routed.unwrap_or(back),
+                None,
+                &mut batch.pending,
+            );
             batch.push(packet);
         }
     }

@@ -1,0 +1,154 @@
+//! Admits one frame under every mechanism and policy that its queue has.
+
+use super::Enqueue;
+use crate::context::Context;
+use crate::host::{Host, Step, Verdict};
+use crate::manager::TrafficManager;
+use crate::packet::{Descriptor, DropReason, Flags, Frame, Meta, QueueId};
+use switch_config::{Bytes, Policy};
+use switch_wire::ip;
+
+impl<F: Frame> Enqueue<F> {
+    /// Queues a frame, marked if need be, or gives it back with the reason.
+    #[inline(always)]
+    pub(super) fn admit<H: Host<Frame = F>>(
+        &mut self,
+        mut packet: Descriptor<F>,
+        tm: &mut TrafficManager<F>,
+        cx: &mut Context<H>,
+    ) -> Result<(), (Descriptor<F>, DropReason)> {
+        let (id, size) = (packet.meta.queue, tm.settings.cell.charge(packet.meta.len));
+        let preempts = tm.settings.buffer.policy == Policy::Preemptive;
+        if preempts {
+            tm.victims.growing(id, &tm.queues, &tm.settings);
+            while let Some(victim) =
+                (tm.victims).giving_way((id, size), tm.pool.free(), &tm.queues, &tm.settings)
+            {
+                self.evict(victim, tm, cx);
+            }
+        }
+        let (found, limit) = (tm.queues[id.index()].depth, tm.limit(id));
+        let verdict = judge(&packet.meta, size, limit, tm, cx);
+        let (queue, counters) = (&mut tm.queues[id.index()], cx.queue_counters(id));
+        cx.trace(&packet.meta, || Step::Admission {
+            port: id.port(),
+            class: id.class(),
+            depth: found,
+            limit,
+            threshold: queue.admission.dynamic_ecn().map(|it| it.threshold(limit)),
+            verdict,
+        });
+        match verdict {
+            Verdict::Queued => {}
+            Verdict::MarkedDynamic => counters
+                .marked_dynamic
+                .add(mark(&mut packet.frame, &packet.meta)),
+            Verdict::MarkedWred => counters
+                .marked_wred
+                .add(mark(&mut packet.frame, &packet.meta)),
+            Verdict::WredDrop => return Err((packet, DropReason::Wred)),
+            Verdict::Refused if queue.admission.lossless => {
+                return Err((packet, DropReason::PfcHeadroom));
+            }
+            Verdict::Refused => return Err((packet, DropReason::BufferLimit)),
+        }
+        if queue.admission.trim {
+            self.notify(&packet, found + size, &tm.settings, cx);
+        }
+        tm.store.push(&mut queue.fifo, packet);
+        if preempts {
+            tm.note_peak(cx);
+            tm.victims.observe(id, &tm.queues, &tm.settings);
+            self.preempt(tm, cx);
+        }
+        Ok(())
+    }
+
+    /// Evicts until no queue is a victim, and returns whether there was one.
+    #[inline(never)]
+    pub fn preempt<H: Host<Frame = F>>(
+        &mut self,
+        tm: &mut TrafficManager<F>,
+        cx: &mut Context<H>,
+    ) -> bool {
+        let mut evicted = false;
+        while let Some(victim) = tm.victims.next(tm.pool.free(), &tm.queues, &tm.settings) {
+            self.evict(victim, tm, cx);
+            evicted = true;
+        }
+        evicted
+    }
+
+    fn evict<H: Host<Frame = F>>(
+        &mut self,
+        victim: QueueId,
+        tm: &mut TrafficManager<F>,
+        cx: &mut Context<H>,
+    ) {
+        tm.drop_head(victim, DropReason::Preempted, cx);
+        tm.victims.observe(victim, &tm.queues, &tm.settings);
+    }
+}
+
+/// Applies the rules to a frame of `size` that finds `limit`, and charges its queue if it is admitted.
+#[inline(always)]
+fn judge<H: Host>(
+    meta: &Meta,
+    size: Bytes,
+    limit: Bytes,
+    tm: &mut TrafficManager<H::Frame>,
+    cx: &mut Context<H>,
+) -> Verdict {
+    let id = meta.queue;
+    let (found, rule) = (
+        tm.queues[id.index()].depth,
+        &tm.queues[id.index()].admission,
+    );
+    let (depth, lossless) = (Bytes(found.0 + size.0), rule.lossless);
+    let charge = rule.unreserved(found, depth);
+    let has_room = match lossless {
+        true => tm.charge_lossless(meta.priority_group(), size, cx),
+        false => found < limit && tm.pool.take(charge),
+    };
+    if !has_room {
+        return Verdict::Refused;
+    }
+    let (queue, is_header) = (
+        &mut tm.queues[id.index()],
+        meta.flags.contains(Flags::TRIMMED),
+    );
+    let mut wred_marks = false;
+    if !is_header && (queue.wred).hits(found, meta, tm.settings.port(id.port()).largest_frame) {
+        wred_marks = queue.wred.marks() && meta.tos.is_ecn_capable();
+        if !wred_marks && !lossless {
+            tm.pool.give(charge);
+            return Verdict::WredDrop;
+        }
+    }
+    queue.depth = depth;
+    tm.used.0 += size.0;
+    if tm.settings.buffer.policy == Policy::Abm {
+        tm.abm.observe(id, depth, tm.pool.free(), &tm.settings);
+    }
+    if is_header || !meta.tos.is_markable() {
+        Verdict::Queued
+    } else if tm.queues[id.index()].admission.marks(depth, tm.limit(id)) {
+        Verdict::MarkedDynamic
+    } else if wred_marks {
+        Verdict::MarkedWred
+    } else {
+        Verdict::Queued
+    }
+}
+
+/// Sets CE on a whole packet that is ECT(0) or ECT(1), and returns 1 if it was one.
+#[inline(always)]
+pub fn mark(frame: &mut impl Frame, meta: &Meta) -> u64 {
+    let is_markable = meta.tos.is_markable() && !meta.flags.contains(Flags::TRIMMED);
+    let packet = frame.bytes_mut().get_mut(meta.l3()..).unwrap_or_default();
+    let version = meta.ip().filter(|_| is_markable);
+    version
+        .map(|it| ip::set_tos(it, packet, meta.tos.marked()))
+        .is_some()
+        .into()
+}
