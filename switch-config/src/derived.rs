@@ -89,7 +89,8 @@ impl Port {
     }
 }
 
-pub(crate) fn file_stem(name: &str) -> String {
+/// [`Port::file_stem`] of a port with this name.
+pub fn file_stem(name: &str) -> String {
     name.replace('%', "%25").replace('/', "%2F")
 }
 

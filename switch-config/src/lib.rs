@@ -23,7 +23,7 @@ mod units;
 mod warnings;
 mod write;
 
-pub use derived::Committed;
+pub use derived::{Committed, file_stem};
 pub use document::{Document, Fraction, FromNode, Node, Table, TextFile, decode_text};
 pub use error::{BadInput, Error, did_you_mean, printable};
 pub use file::ConfigFile;

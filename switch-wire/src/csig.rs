@@ -7,7 +7,7 @@
 //!
 //! In the IETF dialect there is no D: that bit is the locator's lowest.
 
-use super::array_mut;
+use super::{array, array_mut};
 
 /// Whose layout of the tag is spoken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -99,6 +99,26 @@ pub struct Tag {
 }
 
 impl Tag {
+    /// A tag as its sender writes it, with no locator.
+    #[inline]
+    pub fn new(format: Format, tpid: u16, kind: u8, signal: u32) -> Self {
+        let bits = u64::from(tpid) << (8 * format.len() - 16);
+        let mut tag = Self { format, bits };
+        tag.set(format.kind(), kind.into());
+        tag.set(format.signal(), signal.into());
+        tag
+    }
+
+    /// The tag at `at`, if it is all there.
+    #[inline]
+    pub fn read(frame: &[u8], (format, at): (Format, usize)) -> Option<Self> {
+        let bits = match format {
+            Format::Compact => u32::from_be_bytes(*array(frame, at)?).into(),
+            Format::Wide => u64::from_be_bytes(*array(frame, at)?),
+        };
+        Some(Self { format, bits })
+    }
+
     /// Lets `edit` change the tag at `at`, and returns what it returns.
     #[inline(always)]
     pub fn edit<R>(

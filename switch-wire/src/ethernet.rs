@@ -1,6 +1,6 @@
 //! The Ethernet header and its VLAN tags.
 
-use super::array;
+use super::{array, be16};
 
 pub const HEADER: usize = 14;
 /// The length of the two addresses, which is where tags start.
@@ -9,6 +9,8 @@ pub const VLAN_TAG: usize = 4;
 /// The shortest frame on a wire, without FCS.
 pub const MIN_FRAME: usize = 60;
 
+/// Values below this are lengths, not types.
+pub const FIRST_TYPE: u16 = 0x0600;
 pub const TYPE_IPV4: u16 = 0x0800;
 pub const TYPE_ARP: u16 = 0x0806;
 pub const TYPE_IPV6: u16 = 0x86dd;
@@ -81,6 +83,26 @@ pub fn is_vlan_tag(ethertype: u16) -> bool {
         ethertype,
         TYPE_VLAN | TYPE_SERVICE_VLAN | TYPE_OLD_SERVICE_VLAN
     )
+}
+
+/// The EtherType behind any VLAN tags, and where its payload starts.
+#[inline]
+pub fn payload(frame: &[u8]) -> Option<(u16, usize)> {
+    let mut at = ADDRESSES;
+    while is_vlan_tag(be16(frame, at)?) {
+        at += VLAN_TAG;
+    }
+    Some((be16(frame, at)?, at + 2))
+}
+
+/// A header without tags.
+#[inline]
+pub fn header(destination: [u8; 6], source: [u8; 6], ethertype: u16) -> [u8; HEADER] {
+    let mut header = [0; HEADER];
+    header[..6].copy_from_slice(&destination);
+    header[6..ADDRESSES].copy_from_slice(&source);
+    header[ADDRESSES..].copy_from_slice(&ethertype.to_be_bytes());
+    header
 }
 
 /// Puts a VLAN tag before all other tags of a frame that has just gained [`VLAN_TAG`] spare bytes

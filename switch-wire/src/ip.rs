@@ -1,5 +1,6 @@
 //! The fixed headers of IPv4 and IPv6. Functions take the bytes from the IP header on.
 
+use super::ethernet::{TYPE_IPV4, TYPE_IPV6};
 use super::{array, be16, checksum, set_be16};
 use std::net::IpAddr;
 use std::ops::Range;
@@ -19,6 +20,31 @@ pub enum Version {
 }
 
 impl Version {
+    #[inline]
+    pub fn of_ethertype(ethertype: u16) -> Option<Self> {
+        match ethertype {
+            TYPE_IPV4 => Some(Self::V4),
+            TYPE_IPV6 => Some(Self::V6),
+            _ => None,
+        }
+    }
+
+    /// The version that a packet's first byte gives.
+    pub fn of_packet(packet: &[u8]) -> Option<Self> {
+        match packet.first()? >> 4 {
+            4 => Some(Self::V4),
+            6 => Some(Self::V6),
+            _ => None,
+        }
+    }
+
+    pub fn ethertype(self) -> u16 {
+        match self {
+            Self::V4 => TYPE_IPV4,
+            Self::V6 => TYPE_IPV6,
+        }
+    }
+
     /// Where the source and destination addresses lie, one after the other.
     #[inline]
     pub fn addresses(self) -> Range<usize> {
@@ -37,6 +63,11 @@ impl Tos {
     #[inline]
     pub fn dscp(self) -> u8 {
         self.0 >> 2
+    }
+
+    #[inline]
+    pub fn ecn(self) -> u8 {
+        self.0 & 3
     }
 
     #[inline]
@@ -220,6 +251,51 @@ pub fn set_len(version: Version, packet: &mut [u8], len: usize) {
         Version::V4 => set_v4_word(header, 2, (len as u16).to_be_bytes()),
         Version::V6 => {
             header[4..6].copy_from_slice(&(len.saturating_sub(V6_HEADER) as u16).to_be_bytes());
+        }
+    }
+}
+
+/// The source and the destination.
+pub fn addresses(version: Version, packet: &[u8]) -> Option<[IpAddr; 2]> {
+    let at = version.addresses().start;
+    let v4 = |at| super::array::<4>(packet, at).copied().map(IpAddr::from);
+    let v6 = |at| super::array::<16>(packet, at).copied().map(IpAddr::from);
+    Some(match version {
+        Version::V4 => [v4(at)?, v4(at + 4)?],
+        Version::V6 => [v6(at)?, v6(at + 16)?],
+    })
+}
+
+/// An IPv4 header to be written: no options, an id of 0, and "don't fragment".
+#[derive(Clone, Copy)]
+pub struct V4Header {
+    pub tos: Tos,
+    /// The length of the packet, header included.
+    pub len: u16,
+    pub ttl: u8,
+    pub protocol: u8,
+    pub source: [u8; 4],
+    pub destination: [u8; 4],
+}
+
+impl V4Header {
+    /// Writes the header with its checksum, if `packet` has room for it.
+    #[inline]
+    pub fn write(self, packet: &mut [u8]) {
+        let mut words = [
+            0x45 << 24 | u32::from(self.tos.0) << 16 | u32::from(self.len),
+            0x4000,
+            u32::from_be_bytes([self.ttl, self.protocol, 0, 0]),
+            u32::from_be_bytes(self.source),
+            u32::from_be_bytes(self.destination),
+        ];
+        // Summing the words saves reading back what has just been stored.
+        let sum: u64 = words.iter().map(|&word| u64::from(word)).sum();
+        words[2] |= ((0xffff - sum % 0xffff) % 0xffff) as u32;
+        if let Some(header) = packet.first_chunk_mut::<V4_HEADER>() {
+            for (place, word) in header.chunks_exact_mut(4).zip(words) {
+                place.copy_from_slice(&word.to_be_bytes());
+            }
         }
     }
 }

@@ -18,6 +18,12 @@ const DESTINATION_OPTIONS: u8 = 60;
 const SCTP: u8 = 132;
 const UDP_LITE: u8 = 136;
 
+/// The header of a datagram of `len` bytes, header included, that has no checksum.
+#[inline]
+pub fn udp_header(source: u16, destination: u16, len: u16) -> [u8; UDP_HEADER] {
+    (u64::from(source) << 48 | u64::from(destination) << 32 | u64::from(len) << 16).to_be_bytes()
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Part {
     Whole,

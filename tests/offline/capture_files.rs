@@ -297,3 +297,59 @@ fn no_damaged_byte_in_a_header_makes_replay_crash() {
         }
     }
 }
+
+#[test]
+fn any_clock_of_pcapng_is_cut_to_nanoseconds_in_either_byte_order() {
+    // Each gives 3.5 s and less than a nanosecond, after an offset of 1,000 s.
+    let clocks: [(u8, u64); 5] = [
+        (1, 35),
+        (10, 35_000_000_009),
+        (15, 3_500_000_000_999_999),
+        (0x80 | 30, 7 << 29),
+        (0x80 | 40, (7 << 39) + 1000),
+    ];
+    let (desk, bytes) = (Desk::new(IDLE), frame(1, 2, 60));
+    for ((resolution, ticks), is_big) in clocks.into_iter().flat_map(|it| [(it, false), (it, true)])
+    {
+        // Each field is a value and its length in bytes.
+        let block = |kind: u64, fields: &[(u64, usize)], data: &[u8]| {
+            let field = |&(value, length): &(u64, usize)| match is_big {
+                true => value.to_be_bytes()[8 - length..].to_vec(),
+                false => value.to_le_bytes()[..length].to_vec(),
+            };
+            let body: Vec<_> = fields.iter().flat_map(field).chain(data.to_vec()).collect();
+            let length = field(&(body.len() as u64 + 12, 4));
+            [field(&(kind, 4)), length.clone(), body, length].concat()
+        };
+        let options = [
+            (9, 2),
+            (1, 2),
+            (resolution.into(), 1),
+            (0, 3),
+            (14, 2),
+            (8, 2),
+            (1000, 8),
+            (0, 4),
+        ];
+        let file = [
+            block(
+                0x0a0d_0d0a,
+                &[(0x1a2b_3c4d, 4), (1, 2), (0, 2), (u64::MAX, 8)],
+                &[],
+            ),
+            block(1, &[&[(1, 2), (0, 6)][..], &options].concat(), &[]),
+            block(
+                6,
+                &[(0, 4), (ticks >> 32, 4), (ticks, 4), (60, 4), (60, 4)],
+                &bytes,
+            ),
+        ];
+        desk.replay_bytes(&file.concat()).succeeded();
+        let sent = desk.sent("b").remove(0);
+        assert_eq!(
+            (sent.time, &sent.bytes),
+            (1_003_500_000_000, &bytes),
+            "{resolution:#x}"
+        );
+    }
+}

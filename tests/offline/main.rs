@@ -1,5 +1,6 @@
 //! The built program, on what needs neither DPDK nor root.
 
+mod advice;
 mod capture_files;
 mod check;
 mod manual;
@@ -7,5 +8,6 @@ mod real_captures;
 mod replay;
 mod results;
 mod rewriting;
+mod segments;
 mod sim;
 mod support;

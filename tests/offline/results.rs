@@ -93,3 +93,49 @@ fn wrong_arguments_are_refused_before_anything_is_written() {
     desk.write("out", "a file");
     desk.replay(&["left=in.pcap"]).refused("not a directory");
 }
+
+#[test]
+fn an_earlier_runs_captures_are_removed_unless_they_are_no_longer_its_own() {
+    let earlier = ["a", "gone/1", "gone2", "edited", "read"]
+        .map(|name| format!("[[ports]]\nname = '{name}'\n"));
+    let desk = Desk::new(&earlier.concat());
+    desk.replay_bytes(&one_frame()).succeeded();
+    desk.write("out/edited.pcap", PCAP.file(&[at(0, frame(1, 2, 61))]));
+    desk.write("out/mine.pcap", one_frame());
+    desk.write("switch.toml", "ports = [{ name = 'a' }]");
+    desk.replay(&["a=out/read.pcap"])
+        .said("out/edited.pcap is not of this run")
+        .said("out/read.pcap is not of this run");
+    let kept = [
+        "a.pcap",
+        "edited.pcap",
+        "events.jsonl",
+        "mine.pcap",
+        "read.pcap",
+        "stats.json",
+    ];
+    assert_eq!(desk.list("out"), kept);
+}
+
+#[test]
+fn an_earlier_runs_plots_are_replaced_or_warned_of() {
+    let desk = Desk::new(
+        "duration = '20us'\nhosts.h = { count = 3, speed = '1G' }
+         traffic.t = { from = 'h1', to = 'h2', sender = 'constant' }",
+    );
+    let sim = |options: &[&str]| {
+        let arguments = [&["sim", "switch.toml", "--out", "out"], options].concat();
+        Ran::of(&mut desk.command(env!("CARGO_BIN_EXE_cellswitch"), &arguments)).succeeded()
+    };
+    let is_of_h2 = |name: &String| name.contains("h2");
+    sim(&["--plots"]);
+    assert!(desk.list("out/plots").iter().any(is_of_h2));
+    desk.write("out/plots/00-mine.svg", "<svg/>");
+    sim(&["--plots", "--set", "traffic.t.to=h3"]);
+    let plots = desk.list("out/plots");
+    assert!(
+        plots[0] == "00-mine.svg" && !plots.iter().any(is_of_h2),
+        "{plots:?}"
+    );
+    sim(&[]).said("out/plots holds the plots of an earlier run");
+}

@@ -107,3 +107,33 @@ fn a_report_on_a_replay_shows_its_queue_and_changes_none_of_its_output() {
         again.stderr
     );
 }
+
+#[test]
+fn a_queue_that_fills_late_among_idle_ports_has_its_limit_from_the_start() {
+    let desk = Desk::new(
+        "buffer.size = 102400
+         ports = [{ name = 'a' }, { range = '1-200', name = 'idle{n}' },
+                  { range = '2-3', name = 'to{n}', speed = '10Mbps', macs = '02:00:00:00:00:0{n}' }]",
+    );
+    // Ten frames of four cells wait on each port in turn, behind one that leaves at once.
+    let burst = |time, to| vec![at(time, frame(1, to, 1000)); 11];
+    desk.write(
+        "in.pcap",
+        PCAP.file(&[burst(0, 2), burst(20_000, 3)].concat()),
+    );
+    Ran::of(desk.replay_command(&["a=in.pcap"]).arg("--report")).succeeded();
+    let results: Value = serde_json::from_slice(&desk.read("out/results.json")).unwrap();
+    let queues = results["runs"][0]["timeline"]["queues"].as_array().unwrap();
+    assert_eq!(queues.len(), 2);
+    let late = queues.iter().find(|queue| queue["port"] == "to3").unwrap();
+    assert_eq!(
+        (&late["depth_bytes"][0], &late["limit_bytes"][0]),
+        (&0.into(), &92_160.into())
+    );
+    let peaks = late["peak_bytes"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(Value::as_u64);
+    assert_eq!(peaks.max(), Some(Some(10_240)));
+}

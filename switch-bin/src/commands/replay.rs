@@ -3,7 +3,7 @@
 use crate::failure::BadInput;
 use crate::files::{load_config, shown, warn};
 use crate::folder::Folder;
-use crate::replay::{Commentary, summary, warnings};
+use crate::replay::{Commentary, Leftovers, summary, warnings};
 use crate::reporting::{REPORT_FILE, ReportFiles};
 use crate::watch::MAX_TRACE;
 use std::ffi::OsString;
@@ -11,14 +11,16 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 use switch_config::Port;
-use switch_sim::replay::{self, Arrivals, FileId, Input, InputError, ReplayError};
+use switch_sim::replay::{self, Arrivals, FileId, Input, InputError, Options, ReplayError};
 use switch_sim::results::{ReplayRecording, Results};
+
+const STATS_FILE: &str = "stats.json";
 
 #[derive(clap::Args)]
 pub struct Args {
     /// The configuration file; its ports need no devices
     config: PathBuf,
-    /// A capture that arrives on PORT; without PORT, its hosts are dealt out to the ports.
+    /// A capture that arrives on PORT; without PORT, its hosts are spread over the ports.
     /// FILE is pcap or pcapng, gzipped or not, or `-` for standard input
     #[arg(long = "in", value_name = "[PORT=]FILE", required = true)]
     inputs: Vec<OsString>,
@@ -28,6 +30,10 @@ pub struct Args {
     /// Start all captures at one instant, whenever they were made
     #[arg(long)]
     align: bool,
+    /// Cut TCP and UDP frames beyond their port's MTU, as captured on a host with segmentation
+    /// offloads, into the frames that a NIC would have sent
+    #[arg(long)]
+    segment: bool,
     /// Explain the first N packets, stage by stage
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(MAX_TRACE)))]
     trace: Option<u16>,
@@ -42,14 +48,19 @@ impl Args {
         warn(&loaded.warnings);
         let config = Arc::new(loaded.config);
         let inputs = Input::parse_all(&self.inputs, &config).map_err(bad_input)?;
-        let mut arrivals = Arrivals::open(&inputs, &config, self.align).map_err(bad_input)?;
+        let options = Options {
+            align: self.align,
+            segment: self.segment,
+        };
+        let mut arrivals = Arrivals::open(&inputs, &config, options).map_err(bad_input)?;
 
         let read = inputs
             .iter()
             .map(|input| input.source.id())
             .chain([FileId::of(&self.config)]);
-        let mut output = Folder::create(&self.out, read.flatten().collect())?;
-        let stats_file = output.file("stats.json")?;
+        let read: Vec<_> = read.flatten().collect();
+        let mut output = Folder::create(&self.out, read.clone())?;
+        let stats_file = output.file(STATS_FILE)?;
         let report_files = self
             .report
             .then(|| ReportFiles::create(&mut output))
@@ -77,7 +88,9 @@ impl Args {
             let title = format!("Replay through {}", self.config.display());
             files.fill(&output, &Results::new(&title, "", vec![run]))?;
         }
+        let leftovers = Leftovers::find(&self.out.join(STATS_FILE), &config, &read);
         output.publish()?;
+        warn(&leftovers.remove());
 
         let page = self.out.join(REPORT_FILE);
         if !self.report && page.exists() {
@@ -87,7 +100,7 @@ impl Args {
             )]);
         }
         warn(&warnings(arrivals.feeds()));
-        let summary = summary(arrivals.feeds(), &stats, &config);
+        let summary = summary(&arrivals, &stats, &config);
         Ok(std::io::stdout().write_all(summary.as_bytes())?)
     }
 }

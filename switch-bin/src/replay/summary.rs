@@ -1,23 +1,30 @@
 //! What a replay tells its user.
 
+use super::advice::advice;
 use crate::render::{self, Table, plain, units};
 use switch_config::{Config, Nanos};
-use switch_core::DropReason;
 use switch_core::stats::{Drops, PortStats, Stats};
-use switch_sim::replay::Feed;
+use switch_sim::replay::{Arrivals, Feed};
 
 /// The inputs, the counters, and why frames were lost.
-pub fn summary(feeds: &[Feed], stats: &Stats, config: &Config) -> String {
+pub fn summary(arrivals: &Arrivals, stats: &Stats, config: &Config) -> String {
     let rules = render::acls::rows(config, stats);
     let mut parts = vec![
-        inputs(feeds, config),
+        inputs(arrivals.feeds(), config),
         render::stats::ports(stats),
         render::stats::queues(stats),
         render::drops::explained(stats) + &render::acls::denied_table(&rules),
     ];
+    let cut = arrivals.oversize();
+    if cut.segments > 0 {
+        parts[0] += &format!(
+            "\n{} frames beyond the MTU were cut into {}.\n",
+            cut.super_frames, cut.segments
+        );
+    }
     let losses = heavy_losses(stats)
         .into_iter()
-        .chain(remedies(stats).map(String::from));
+        .chain(advice(arrivals, stats, config));
     parts.extend(losses.map(|sentence| render::drops::wrapped(&plain(&sentence))));
     parts.join("\n")
 }
@@ -89,43 +96,6 @@ fn heavy_losses(stats: &Stats) -> Vec<String> {
         }
     }
     sentences
-}
-
-/// What to do about the drops that usually come from how a capture was made.
-fn remedies(stats: &Stats) -> impl Iterator<Item = &'static str> {
-    const REMEDIES: [(DropReason, &str); 4] = [
-        (
-            DropReason::SamePort,
-            "A bridge filters frames between two hosts on one port, as when a capture holds both \
-             directions. Give `--in FILE` with no port to deal its hosts out to the ports, or set \
-             bridge.learning = false.",
-        ),
-        (
-            DropReason::Oversize,
-            "Frames beyond the MTU are jumbo frames, or were captured on a host with segmentation \
-             offloads. Raise the ports' `mtu`, or capture after `ethtool -K IF tso off gso off gro off`.",
-        ),
-        (
-            DropReason::BadSource,
-            "Linux's loopback device gives every frame a source address of zero. Capture with \
-             `tcpdump -i any`, and replay will make up addresses.",
-        ),
-        (
-            DropReason::VlanFiltered,
-            "Add the capture's VLANs to the port's `trunk`, or remove `vlan` and `trunk` to pass tags through.",
-        ),
-    ];
-    let occurred = |reason: DropReason| {
-        stats.ports.iter().any(|port| {
-            port.drops
-                .get(reason.name())
-                .is_some_and(|count| *count > 0)
-        })
-    };
-    REMEDIES
-        .into_iter()
-        .filter(move |(reason, _)| occurred(*reason))
-        .map(|(_, remedy)| remedy)
 }
 
 /// Where the replay differs from what its inputs say, or from what was likely meant.

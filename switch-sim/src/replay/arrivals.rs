@@ -2,17 +2,26 @@
 
 use super::Input;
 use super::InputError;
-use super::capture::{Capture, Record};
+use super::capture::{Capture, Content, Record};
 use super::hosts::Hosts;
-use std::collections::BTreeMap;
+use super::{Oversize, SamePort};
+use std::collections::{BTreeMap, VecDeque};
 use switch_config::{Config, Nanos, PortId};
-use switch_core::HeapFrame;
+use switch_core::{Frame, HeapFrame};
 
 pub struct Arrival {
     /// Since the first arrival.
     pub time: Nanos,
     pub port: PortId,
     pub frame: HeapFrame,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    /// Every capture's first frame arrives together with the earliest of them.
+    pub align: bool,
+    /// TCP and UDP frames beyond their port's MTU arrive as the frames that a NIC would have sent.
+    pub segment: bool,
 }
 
 /// An input that is being read.
@@ -29,12 +38,15 @@ pub struct Arrivals {
     hosts: Hosts,
     /// Each feed's next frame, under its time, its port and the feed's place.
     heads: BTreeMap<(Nanos, PortId, usize), HeapFrame>,
+    /// The rest of a frame that has been cut.
+    segments: VecDeque<Arrival>,
     origin: Nanos,
+    oversize: Oversize,
+    same_port: SamePort,
 }
 
 impl Arrivals {
-    /// With `align`, every capture's first frame arrives together with the earliest of them.
-    pub fn open(inputs: &[Input], config: &Config, align: bool) -> Result<Self, InputError> {
+    pub fn open(inputs: &[Input], config: &Config, options: Options) -> Result<Self, InputError> {
         let mut opened = Vec::new();
         for input in inputs {
             let mut capture = Capture::open(&input.source)?;
@@ -48,12 +60,15 @@ impl Arrivals {
             feeds: Vec::new(),
             hosts: Hosts::new(config),
             heads: BTreeMap::new(),
+            segments: VecDeque::new(),
             origin,
+            oversize: Oversize::new(config, options.segment),
+            same_port: SamePort::new(config, inputs.iter().any(|input| input.port.is_some())),
         };
         for (place, (first, capture, port)) in opened.into_iter().enumerate() {
             let zero = first
                 .as_ref()
-                .filter(|_| align)
+                .filter(|_| options.align)
                 .map_or(origin, |first| first.time);
             arrivals.feeds.push(Feed {
                 capture,
@@ -74,6 +89,19 @@ impl Arrivals {
         &self.feeds
     }
 
+    pub fn oversize(&self) -> &Oversize {
+        &self.oversize
+    }
+
+    pub fn same_port(&self) -> &SamePort {
+        &self.same_port
+    }
+
+    /// How many hosts have been given a port, static ones included, and on how many ports.
+    pub fn hosts_and_ports(&self) -> (usize, usize) {
+        (self.hosts.count(), self.hosts.seats().len())
+    }
+
     /// How much of the inputs has been read, from 0 to 1; `None` if one of them is a pipe.
     pub fn share_read(&self) -> Option<f64> {
         let add = |(read, size): (u64, u64), feed: &Feed| {
@@ -85,19 +113,29 @@ impl Arrivals {
     }
 
     pub fn pop(&mut self) -> Result<Option<Arrival>, InputError> {
+        if let Some(segment) = self.segments.pop_front() {
+            return Ok(Some(segment));
+        }
         let Some(((time, port, place), frame)) = self.heads.pop_first() else {
             return Ok(None);
         };
         let next = self.feeds[place].capture.read()?;
         self.line_up(place, next);
-        Ok(Some(Arrival { time, port, frame }))
+        let arrival = |frame| Arrival { time, port, frame };
+        let Some(segments) = self.oversize.cut(port, &frame) else {
+            return Ok(Some(arrival(frame)));
+        };
+        self.segments.extend(segments.into_iter().map(arrival));
+        Ok(self.segments.pop_front())
     }
 
     fn line_up(&mut self, place: usize, record: Option<Record>) {
         let Some(record) = record else { return };
         let feed = &self.feeds[place];
         let time = record.time - feed.zero;
+        let has_header = record.content == Content::Ethernet;
         let (port, frame) = self.hosts.admit(record, feed.port);
+        self.same_port.note(port, has_header.then(|| frame.bytes()));
         self.heads.insert((time, port, place), frame);
     }
 }

@@ -1,10 +1,13 @@
 //! Which port each host of a capture is on, and Ethernet headers for packets that have none.
 
 use super::capture::{Content, Record};
-use std::collections::HashMap;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use foldhash::{HashMap, HashMapExt};
+use std::net::IpAddr;
 use switch_config::{Attachment, Config, Link, MacAddr, PortId};
 use switch_core::HeapFrame;
+use switch_wire::ethernet::{self, Mac};
+use switch_wire::ip::{self, Version};
+use switch_wire::transport::{TCP, Transport, UDP};
 
 /// The hosts that are remembered. Later ones are placed by their address alone.
 const MOST_HOSTS: usize = 100_000;
@@ -15,7 +18,7 @@ const NOBODY: MacAddr = MacAddr([0x02, 0xce, 0x11, 0xff, 0xff, 0xff]);
 enum Host {
     Mac(MacAddr),
     /// The TCP or UDP port tells the two ends apart where their address is the same, as on loopback.
-    Ip(IpAddr, Option<[u8; 2]>),
+    Ip(IpAddr, Option<u16>),
 }
 
 pub struct Hosts {
@@ -74,32 +77,51 @@ impl Hosts {
             mut wire_len,
             ..
         } = record;
-        let ends = match content {
-            Content::Ethernet => ethernet_ends(&bytes),
-            Content::Payload { ethertype } => ip_ends(ethertype, &bytes),
+        let Content::Payload { ethertype } = content else {
+            let port = named
+                .unwrap_or_else(|| self.port_of(addresses(&bytes).map(|ends| ends.map(Host::Mac))));
+            return (port, HeapFrame::snapped(bytes, wire_len));
         };
-        let port = named
-            .or_else(|| ends.map(|ends| self.deal(ends)))
-            .unwrap_or(self.seats[0]);
-        if let Content::Payload { ethertype } = content {
-            let peer = ends.and_then(|[source, destination]| {
-                self.remember(source, port);
-                self.ports
-                    .get(&destination)
-                    .copied()
-                    .filter(|peer| *peer != port)
-            });
-            let destination = self.gateways.get(&port).copied().or(peer.map(made_up_mac));
-            let header = [
-                &destination.unwrap_or(NOBODY).0[..],
-                &made_up_mac(port).0,
-                &ethertype.to_be_bytes(),
-            ];
-            let header = header.concat();
-            wire_len += header.len();
-            bytes.splice(..0, header);
-        }
+        bytes.splice(..0, ethernet::header([0; 6], [0; 6], ethertype));
+        wire_len += ethernet::HEADER;
+        let ends = ip_ends(&bytes);
+        let port = named.unwrap_or_else(|| self.port_of(ends));
+        let peer = ends.and_then(|[source, destination]| {
+            self.remember(source, port);
+            self.ports
+                .get(&destination)
+                .copied()
+                .filter(|peer| *peer != port)
+        });
+        let destination = self.gateways.get(&port).copied().or(peer.map(made_up_mac));
+        let header = ethernet::header(
+            destination.unwrap_or(NOBODY).0,
+            made_up_mac(port).0,
+            ethertype,
+        );
+        bytes[..ethernet::HEADER].copy_from_slice(&header);
         (port, HeapFrame::snapped(bytes, wire_len))
+    }
+
+    /// Places the sender of a frame, and tells whether the host that it is for is on the same port.
+    pub fn would_share_a_port(&mut self, ends: [MacAddr; 2]) -> bool {
+        let ends = ends.map(Host::Mac);
+        let port = self.deal(ends);
+        self.ports.len() >= MOST_HOSTS || self.ports.get(&ends[1]) == Some(&port)
+    }
+
+    /// The ports that hosts without a static address are placed on.
+    pub fn seats(&self) -> &[PortId] {
+        &self.seats
+    }
+
+    /// How many hosts have a port, static ones included.
+    pub fn count(&self) -> usize {
+        self.ports.len()
+    }
+
+    fn port_of(&mut self, ends: Option<[Host; 2]>) -> PortId {
+        ends.map(|ends| self.deal(ends)).unwrap_or(self.seats[0])
     }
 
     /// A new sender takes the next port in turn, other than that of the host that it talks to.
@@ -146,30 +168,19 @@ fn made_up_mac(port: PortId) -> MacAddr {
     MacAddr([0x02, 0xce, 0x11, 0, 0, port.0])
 }
 
-fn field<const N: usize>(bytes: &[u8], at: usize) -> Option<[u8; N]> {
-    bytes.get(at..)?.first_chunk().copied()
-}
-
 /// A frame's source and destination.
-fn ethernet_ends(frame: &[u8]) -> Option<[Host; 2]> {
-    Some([field(frame, 6)?, field(frame, 0)?].map(|mac| Host::Mac(MacAddr(mac))))
+pub fn addresses(frame: &[u8]) -> Option<[MacAddr; 2]> {
+    let header = frame.first_chunk()?;
+    Some([Mac::source(header), Mac::destination(header)].map(|mac| MacAddr(mac.into())))
 }
 
-/// An IP packet's source and destination.
-fn ip_ends(ethertype: u16, packet: &[u8]) -> Option<[Host; 2]> {
-    let v4 = |at| field(packet, at).map(|octets: [u8; 4]| IpAddr::from(Ipv4Addr::from(octets)));
-    let v6 = |at| field(packet, at).map(|octets: [u8; 16]| IpAddr::from(Ipv6Addr::from(octets)));
-    let (source, destination, protocol, transport) = match ethertype {
-        0x0800 => (
-            v4(12)?,
-            v4(16)?,
-            packet[9],
-            usize::from(packet[0] & 0xf) * 4,
-        ),
-        0x86dd => (v6(8)?, v6(24)?, packet[6], 40),
-        _ => return None,
-    };
-    let by_port = source == destination && [6, 17].contains(&protocol);
-    let host = |address, at| Host::Ip(address, field(packet, at).filter(|_| by_port));
-    Some([host(source, transport), host(destination, transport + 2)])
+/// The source and destination of the IP packet in a frame.
+fn ip_ends(frame: &[u8]) -> Option<[Host; 2]> {
+    let (ethertype, at) = ethernet::payload(frame)?;
+    let (version, packet) = (Version::of_ethertype(ethertype)?, &frame[at..]);
+    let [source, destination] = ip::addresses(version, packet)?;
+    let by_port = |it: &Transport| source == destination && [TCP, UDP].contains(&it.protocol);
+    let transport = Transport::find(version, packet).filter(by_port);
+    let (from, to) = transport.and_then(|it| it.ports(packet)).unzip();
+    Some([Host::Ip(source, from), Host::Ip(destination, to)])
 }

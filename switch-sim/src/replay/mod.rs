@@ -8,13 +8,17 @@ mod capture;
 mod error;
 mod hosts;
 mod input;
+mod oversize;
+mod same_port;
 mod wires;
 
-pub use arrivals::{Arrivals, Feed};
+pub use arrivals::{Arrivals, Feed, Options};
 pub use capture::{Capture, FileId, Source, Tally};
 pub use error::{InputError, ReplayError};
 pub use input::Input;
-pub use wires::Observer;
+pub use oversize::Oversize;
+pub use same_port::SamePort;
+pub use wires::{Observer, holds_exactly};
 
 use crate::results::ReplayRecording;
 use std::io::Write;

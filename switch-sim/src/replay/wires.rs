@@ -1,8 +1,8 @@
 //! What the engine sends, into one capture for each port.
 
-use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
+use pcap_file::pcap::{PcapHeader, PcapPacket, PcapReader, PcapTsResolution, PcapWriter};
 use pcap_file::{DataLink, Endianness};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::time::Duration;
 use switch_config::{Nanos, PortId};
 use switch_core::{Event, Frame, HeapFrame, Host, Refused, Step, TraceId};
@@ -24,6 +24,32 @@ pub trait Observer {
     fn finish(self) -> io::Result<()>;
 }
 
+fn header() -> PcapHeader {
+    PcapHeader {
+        snaplen: 262_144,
+        datalink: DataLink::ETHERNET,
+        ts_resolution: PcapTsResolution::NanoSecond,
+        endianness: Endianness::Little,
+        ..PcapHeader::default()
+    }
+}
+
+/// Whether `file` has the form of a port's capture, with so many frames and bytes on the wire.
+pub fn holds_exactly(file: impl Read, frames: u64, bytes: u64) -> bool {
+    let Some(mut reader) = PcapReader::new(file)
+        .ok()
+        .filter(|reader| reader.header() == header())
+    else {
+        return false;
+    };
+    let mut found = (0, 0);
+    while let Some(record) = reader.next_raw_packet() {
+        let Ok(record) = record else { return false };
+        found = (found.0 + 1, found.1 + u64::from(record.orig_len));
+    }
+    found == (frames, bytes)
+}
+
 /// The engine's host in a replay.
 pub struct Wires<W: Write, O> {
     pub observer: O,
@@ -36,14 +62,7 @@ pub struct Wires<W: Write, O> {
 
 impl<W: Write, O: Observer> Wires<W, O> {
     pub fn new(captures: Vec<W>, origin: Nanos, observer: O) -> io::Result<Self> {
-        let header = PcapHeader {
-            snaplen: 262_144,
-            datalink: DataLink::ETHERNET,
-            ts_resolution: PcapTsResolution::NanoSecond,
-            endianness: Endianness::Little,
-            ..PcapHeader::default()
-        };
-        let start = |file| PcapWriter::with_header(BufWriter::new(file), header);
+        let start = |file| PcapWriter::with_header(BufWriter::new(file), header());
         let captures: Result<_, _> = captures.into_iter().map(start).collect();
         Ok(Self {
             observer,

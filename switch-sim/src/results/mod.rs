@@ -1,5 +1,6 @@
 //! What a run showed, whether it was simulated, replayed or live.
 
+mod busy;
 mod document;
 mod recorder;
 mod recording;

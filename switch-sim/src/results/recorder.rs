@@ -63,6 +63,29 @@ impl Recorder {
         }
     }
 
+    pub(super) fn queues(&self) -> &[(PortId, Class)] {
+        &self.queues
+    }
+
+    /// Carries on the series at `place` with another queue's readings.
+    pub(super) fn replace(&mut self, place: usize, queue: (PortId, Class)) {
+        self.queues[place] = queue;
+    }
+
+    /// Adds a queue that has been empty so far, with the limits of the series at `like`.
+    pub(super) fn add(&mut self, queue: (PortId, Class), like: usize) {
+        self.queues.push(queue);
+        for sample in self.samples.iter_mut().chain([&mut self.open]) {
+            let [_, limit, threshold] = sample.queues[like];
+            sample.queues.push([Gauge::default(), limit, threshold]);
+        }
+    }
+
+    /// Whether [`Recorder::note_peak`] would take this for a peak.
+    pub(super) fn is_peak(&self, buffer: Bytes) -> bool {
+        buffer.0 > self.open.buffer.peak
+    }
+
     pub fn samples(&self) -> usize {
         self.samples.len()
     }
@@ -82,7 +105,7 @@ impl Recorder {
 
     /// Catches a burst that comes and goes between two probes.
     pub fn note_peak(&mut self, buffer: Bytes, level: impl Fn(PortId, Class) -> QueueLevel) {
-        if buffer.0 > self.open.buffer.peak {
+        if self.is_peak(buffer) {
             self.open.buffer.peak = buffer.0;
             for (&(port, class), [depth, ..]) in self.queues.iter().zip(&mut self.open.queues) {
                 depth.peak = depth.peak.max(level(port, class).depth.0);

@@ -1,26 +1,15 @@
 //! Records a switch whose traffic is not ours: a replay, or a running switch.
-//!
-//! Which queues will matter is not known at the start, so all are followed and the busiest kept.
 
+use super::busy::BusyQueues;
 use super::summary::{marked, over_queues, trimmed};
-use super::{PROBES, Recorder, Run, Source, Timeline, Totals};
-use std::cmp::Reverse;
+use super::{PROBES, Run, Source, Totals};
 use std::sync::Arc;
-use switch_config::{Bytes, Class, Config, Nanos, PortId};
+use switch_config::{Bytes, Config, Nanos};
 use switch_core::stats::Stats;
 use switch_core::{Frame, Host, QueueLevel, VirtualSwitch};
 
-/// How many queues, and ports, a recording keeps.
-const KEPT: usize = 8;
 /// A replay's timeline has from half this many samples up to this many.
 const MOST_SAMPLES: usize = 512;
-
-fn recorder(config: &Config) -> Recorder {
-    let ports = (0..config.ports.len()).map(|port| PortId(port as u8));
-    let queues = ports.flat_map(|port| Class::all().map(move |class| (port, class)));
-    let names = config.ports.iter().map(|port| port.name.clone());
-    Recorder::new(queues.collect(), names.collect())
-}
 
 /// What the counters have gained since `before`.
 fn totals(stats: &Stats, before: &Totals) -> Totals {
@@ -36,27 +25,10 @@ fn totals(stats: &Stats, before: &Totals) -> Totals {
     }
 }
 
-fn busiest(mut timeline: Timeline) -> Timeline {
-    keep_largest(&mut timeline.queues, |queue| queue.peak_bytes.iter().sum());
-    keep_largest(&mut timeline.streams, |stream| stream.bps.iter().sum());
-    timeline
-}
-
-/// Keeps the [`KEPT`] largest that are above zero, and never fewer than one.
-fn keep_largest<T>(items: &mut Vec<T>, size: impl Fn(&T) -> u64) {
-    items.sort_by_cached_key(|item| Reverse(size(item)));
-    let busy = items
-        .iter()
-        .take(KEPT)
-        .filter(|item| size(item) > 0)
-        .count();
-    items.truncate(busy.max(1));
-}
-
 /// Records a running switch from its statistics, read as often as the caller can.
 pub struct LiveRecording {
     config: Arc<Config>,
-    recorder: Recorder,
+    queues: BusyQueues,
     first: Stats,
     first_totals: Totals,
     interval: Nanos,
@@ -67,7 +39,7 @@ impl LiveRecording {
     /// Time counts from when `first` was read. Each sample covers `interval` at least.
     pub fn new(config: Arc<Config>, first: Stats, interval: Nanos) -> Self {
         Self {
-            recorder: recorder(&config),
+            queues: BusyQueues::new(&config),
             config,
             first_totals: totals(&first, &Totals::default()),
             first,
@@ -79,14 +51,15 @@ impl LiveRecording {
     pub fn add(&mut self, now: Nanos, stats: &Stats) {
         self.probe(stats);
         if now >= self.sample_end {
-            self.recorder
+            self.queues
+                .recorder
                 .end_sample(now, totals(stats, &self.first_totals));
             self.sample_end = now + self.interval;
         }
     }
 
     fn probe(&mut self, stats: &Stats) {
-        self.recorder
+        self.queues
             .probe(Bytes(stats.buffer.used_bytes), |port, class| {
                 let queue = &stats.ports[port.index()].queues[class.index()];
                 QueueLevel {
@@ -100,10 +73,11 @@ impl LiveRecording {
     /// `now` and `stats` are those that were added last.
     pub fn finish(mut self, name: &str, now: Nanos, stats: Stats) -> Run {
         if self.sample_end < now + self.interval {
-            self.recorder
+            self.queues
+                .recorder
                 .end_sample(now, totals(&stats, &self.first_totals));
         }
-        let timeline = busiest(self.recorder.timeline(&self.config));
+        let timeline = self.queues.timeline(&self.config);
         Run::between(
             name,
             Source::Live,
@@ -117,7 +91,7 @@ impl LiveRecording {
 
 /// Records a replay of unknown length: whenever the timeline is full, its samples double in length.
 pub struct ReplayRecording {
-    recorder: Recorder,
+    queues: BusyQueues,
     /// The time of the first frame, from which the timeline counts.
     origin: Option<Nanos>,
     probe_interval: Nanos,
@@ -129,7 +103,7 @@ pub struct ReplayRecording {
 impl ReplayRecording {
     pub fn new(config: &Config) -> Self {
         Self {
-            recorder: recorder(config),
+            queues: BusyQueues::new(config),
             origin: None,
             probe_interval: Nanos(16),
             probes_taken: 0,
@@ -144,10 +118,9 @@ impl ReplayRecording {
         now: Nanos,
         host: &mut impl Host<Frame = F>,
     ) {
-        self.recorder
-            .note_peak(switch.buffer_used(), |port, class| {
-                switch.queue(port, class)
-            });
+        self.queues.note_peak(switch.buffer_used(), |port, class| {
+            switch.queue(port, class)
+        });
         let origin = *self.origin.get_or_insert(now);
         loop {
             let elapsed = Nanos(self.probe_interval.0.saturating_mul(self.probes_taken + 1));
@@ -164,7 +137,7 @@ impl ReplayRecording {
     }
 
     fn probe<F: Frame>(&mut self, switch: &VirtualSwitch<F>) {
-        self.recorder.probe(switch.buffer_used(), |port, class| {
+        self.queues.probe(switch.buffer_used(), |port, class| {
             switch.queue(port, class)
         });
         self.probes_taken += 1;
@@ -174,9 +147,9 @@ impl ReplayRecording {
         let read = || totals(&switch.stats(), &Totals::default());
         let totals = self.idle_totals.take().unwrap_or_else(read);
         self.idle_totals = (switch.buffer_used() == Bytes::ZERO).then(|| totals.clone());
-        self.recorder.end_sample(elapsed, totals);
-        if self.recorder.samples() == MOST_SAMPLES {
-            self.recorder.halve();
+        self.queues.recorder.end_sample(elapsed, totals);
+        if self.queues.recorder.samples() == MOST_SAMPLES {
+            self.queues.recorder.halve();
             self.probe_interval = self.probe_interval + self.probe_interval;
             self.probes_taken /= 2;
         }
@@ -197,12 +170,13 @@ impl ReplayRecording {
         }
         self.probe(switch);
         let elapsed = switch.now() - self.origin.unwrap_or(switch.now());
-        self.recorder
+        self.queues
+            .recorder
             .end_sample(elapsed, totals(&switch.stats(), &Totals::default()));
     }
 
     pub fn finish(self, name: &str, config: &Config, stats: Stats) -> Run {
-        let timeline = busiest(self.recorder.timeline(config));
+        let timeline = self.queues.timeline(config);
         Run::new(name, Source::Replay, Nanos::ZERO, timeline, stats)
     }
 }

@@ -1,7 +1,7 @@
 //! Finds the IP packets in a frame that is to be cut, and rewrites their headers for a segment.
 
 use crate::checksum::{fold, sum};
-use crate::ethernet::{self, ADDRESSES, TYPE_IPV4, TYPE_IPV6, VLAN_TAG};
+use crate::ethernet;
 use crate::ip::{self, V4_HEADER, V6_HEADER, Version};
 use crate::transport::{self, Destination, Part, Transport, UDP, UDP_HEADER};
 use crate::{be16, set_be16};
@@ -19,15 +19,8 @@ impl Packet {
     /// The packet that follows the Ethernet header and any VLAN tags.
     #[inline]
     pub fn outermost(frame: &[u8]) -> Option<Self> {
-        let mut at = ADDRESSES;
-        while ethernet::is_vlan_tag(be16(frame, at)?) {
-            at += VLAN_TAG;
-        }
-        match be16(frame, at)? {
-            TYPE_IPV4 => Self::parse(frame, Version::V4, at + 2),
-            TYPE_IPV6 => Self::parse(frame, Version::V6, at + 2),
-            _ => None,
-        }
+        let (ethertype, ip) = ethernet::payload(frame)?;
+        Self::parse(frame, Version::of_ethertype(ethertype)?, ip)
     }
 
     /// Reads the IP header at `ip`, which must say that the packet ends where the frame does.

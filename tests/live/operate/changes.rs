@@ -267,3 +267,34 @@ fn a_configuration_with_100_000_routes_reloads() {
         100_000
     );
 }
+
+#[test]
+fn a_file_of_routes_is_read_at_each_reload_and_kept_by_set() {
+    let lab = lab!();
+    let pair = Pair::start(&lab, "");
+    let folder = tempfile::tempdir().unwrap();
+    let (file, routes) = (
+        folder.path().join("new.toml"),
+        folder.path().join("routes.txt"),
+    );
+    fs::write(
+        &file,
+        config(&format!("routes_file = 'routes.txt'\n{ROUTED}")),
+    )
+    .unwrap();
+    let reload = ["reload", file.to_str().unwrap()];
+    let has = |prefix| json(&pair, "routes").to_string().contains(prefix);
+
+    fs::write(&routes, "198.19.1.0/24 via 198.18.9.2\n").unwrap();
+    pair.switch.ask(&reload);
+    pair.switch.ask(&["set", "ports.h1..h2.speed", "1Gbps"]);
+    assert!(has("198.19.1.0/24"));
+
+    fs::write(&routes, "\n198.19.2.0/24 via 198.18.8.2\n").unwrap();
+    assert!(refusal(pair.switch.command(&reload), 2).contains("routes.txt:2: "));
+    assert!(has("198.19.1.0/24"));
+
+    fs::write(&routes, "198.19.2.0/24 via 198.18.9.2\n").unwrap();
+    pair.switch.ask(&reload);
+    assert!(has("198.19.2.0/24") && !has("198.19.1.0/24"));
+}

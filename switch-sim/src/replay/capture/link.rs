@@ -1,11 +1,12 @@
 //! The link types that a capture may have.
 
-use super::format::Fault;
+use super::fault::Fault;
 use pcap_file::DataLink;
+use switch_wire::be16;
+use switch_wire::ethernet::{self, ADDRESSES, FIRST_TYPE};
+use switch_wire::ip::Version;
 
 const FCS: usize = 4;
-/// Types below this are lengths on Ethernet, and Linux's own numbers in a cooked header.
-const FIRST_ETHERTYPE: u16 = 0x0600;
 
 /// What a record's bytes are, once its link header is off.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -71,25 +72,27 @@ impl Link {
     /// Takes off what is no part of a frame, and gives the rest with its length on the wire.
     /// `None` if that is nothing that Ethernet carries.
     pub fn strip(self, mut bytes: Vec<u8>, wire_len: usize) -> Option<(Content, Vec<u8>, usize)> {
-        let wire_len = wire_len.max(bytes.len());
+        let mut wire_len = wire_len.max(bytes.len());
+        // Lower values are lengths on Ethernet, and Linux's own numbers in a cooked header.
+        let is_type = |value: &u16| *value >= FIRST_TYPE;
         let (length, ethertype) = match self {
             Self::Ethernet { has_fcs } => {
-                let wire_len = wire_len.saturating_sub(if has_fcs { FCS } else { 0 });
+                wire_len = wire_len.saturating_sub(if has_fcs { FCS } else { 0 });
                 bytes.truncate(wire_len);
-                return Some((Content::Ethernet, bytes, wire_len));
+                // Linux's loopback device has an Ethernet header whose addresses are zero.
+                let is_loopback = bytes.starts_with(&[0; ADDRESSES]);
+                match be16(&bytes, ADDRESSES).filter(|value| is_loopback && is_type(value)) {
+                    Some(ethertype) => (ethernet::HEADER, ethertype),
+                    None => return Some((Content::Ethernet, bytes, wire_len)),
+                }
             }
             Self::Cooked { length, type_at } => {
-                let ethertype = u16::from_be_bytes(*bytes.get(type_at..length)?.first_chunk()?);
-                (
-                    length,
-                    Some(ethertype).filter(|ethertype| *ethertype >= FIRST_ETHERTYPE)?,
-                )
+                (length, be16(bytes.get(..length)?, type_at).filter(is_type)?)
             }
-            Self::Ip { length } => match bytes.get(length)? >> 4 {
-                4 => (length, 0x0800),
-                6 => (length, 0x86dd),
-                _ => return None,
-            },
+            Self::Ip { length } => (
+                length,
+                Version::of_packet(bytes.get(length..)?)?.ethertype(),
+            ),
         };
         bytes.drain(..length);
         Some((Content::Payload { ethertype }, bytes, wire_len - length))

@@ -1,14 +1,18 @@
 //! Reads captures: pcap and pcapng, plain or gzipped, from a file or standard input.
 
+mod fault;
 mod format;
 mod link;
+mod pcapng;
+mod raw;
 mod stream;
 
 pub use link::Content;
 pub use stream::{FileId, Source};
 
 use super::InputError;
-use format::{Fault, Format};
+use fault::Fault;
+use format::Format;
 use std::rc::Rc;
 use stream::Meter;
 use switch_config::Nanos;
