@@ -8,16 +8,19 @@
 #![forbid(unsafe_code)]
 
 mod network;
+mod path;
 pub mod replay;
 pub mod report;
 pub mod results;
 mod run;
 mod scenario;
 mod senders;
+mod setup;
 mod transport;
 
 pub use run::{Footprint, RunError, run, run_all};
-pub use scenario::{Scenario, Setup, keys};
+pub use scenario::keys;
+pub use setup::{Scenario, Setup};
 
 /// The items in the order in which each first comes.
 fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {

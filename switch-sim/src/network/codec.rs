@@ -12,19 +12,19 @@
 
 use super::{Ack, Body, Data, Ecn, FlowId, HeaderFrame, Packet, Signal, Tag};
 use std::ops::Range;
-use switch_config::{CLASSES, Csig, Dscp, MacAddr, Nanos, PortId};
+use switch_config::{Csig, Dscp, MacAddr, Nanos, PortId};
 use switch_core::Frame;
+use switch_wire::csig::{self, Format};
+use switch_wire::ethernet::{self, ADDRESSES, Mac, TYPE_IPV4};
+use switch_wire::ip::{self, Tos, V4_HEADER, V4Header, Version};
+use switch_wire::transport::{self, UDP, UDP_HEADER};
+use switch_wire::{be16, set_be16};
 
 /// The UDP port at both ends of every packet.
 pub const UDP_PORT: u16 = 49152;
 /// The length of every reply: that of a TCP ACK with timestamps.
 pub const REPLY_LEN: usize = 66;
-pub const ETHERNET_LEN: usize = 14;
 
-const IPV4: u16 = 0x0800;
-const MAC_CONTROL: u16 = 0x8808;
-const IP_LEN: usize = 20;
-const UDP_LEN: usize = 8;
 const SHARED_LEN: usize = 9;
 const DATA_LEN: usize = 18;
 const MAC_PREFIX: [u8; 5] = [0x02, 0x73, 0x69, 0x6d, 0x00];
@@ -33,28 +33,6 @@ const MAC_PREFIX: [u8; 5] = [0x02, 0x73, 0x69, 0x6d, 0x00];
 pub fn host_mac(port: PortId) -> MacAddr {
     let [a, b, c, d, e] = MAC_PREFIX;
     MacAddr([a, b, c, d, e, port.0])
-}
-
-/// A PFC frame: for each class that it names, how long to pause.
-pub struct Pause {
-    pub quanta: [Option<u16>; CLASSES],
-}
-
-impl Pause {
-    pub const QUANTUM_BITS: u64 = 512;
-
-    #[inline]
-    pub fn read(frame: &HeaderFrame) -> Option<Self> {
-        let bytes = frame.bytes();
-        if field(bytes, 12..14) != u64::from(MAC_CONTROL) {
-            return None;
-        }
-        let quanta = std::array::from_fn(|class| {
-            let named = field(bytes, 16..18) >> class & 1 == 1;
-            named.then(|| field(bytes, 18 + 2 * class..20 + 2 * class) as u16)
-        });
-        Some(Self { quanta })
-    }
 }
 
 /// A big-endian field, or zero if the frame was cut before its end.
@@ -88,50 +66,44 @@ impl Codec {
     #[inline]
     pub fn write(&self, packet: &Packet, spare: HeaderFrame) -> HeaderFrame {
         let tag_len = packet.tag.map_or(0, |tag| Tag::length(tag.compact));
-        let ip = ETHERNET_LEN + tag_len;
+        let ip = ethernet::HEADER + tag_len;
         let stored = match packet.body {
-            Body::Data(_) => ip + IP_LEN + UDP_LEN + DATA_LEN,
+            Body::Data(_) => ip + V4_HEADER + UDP_HEADER + DATA_LEN,
             _ => REPLY_LEN + tag_len,
         };
         let mut frame = spare.zeroed(stored, packet.len).expect("the headers fit");
         let ip_len = frame.wire_len() - ip;
         let bytes = frame.bytes_mut();
-        bytes[0..6].copy_from_slice(&host_mac(packet.destination).0);
-        bytes[6..12].copy_from_slice(&host_mac(packet.source).0);
+        let [to, from] = [packet.destination, packet.source].map(|host| host_mac(host).0);
+        bytes[..ethernet::HEADER].copy_from_slice(&ethernet::header(to, from, TYPE_IPV4));
         if let Some(tag) = packet.tag {
-            self.write_tag(&mut bytes[12..], tag);
+            self.write_tag(bytes, tag);
+            set_be16(bytes, ADDRESSES + tag_len, TYPE_IPV4);
         }
-        put(bytes, ip - 2..ip, IPV4);
         write_ip_and_udp(&mut bytes[ip..], packet, ip_len as u16);
-        write_body(&mut bytes[ip + IP_LEN + UDP_LEN..], packet);
+        write_body(&mut bytes[ip + V4_HEADER + UDP_HEADER..], packet);
         frame
     }
 
-    fn write_tag(&self, bytes: &mut [u8], tag: Tag) {
-        let (kind, value) = (u32::from(tag.signal.kind), tag.signal.value);
-        if tag.compact {
-            put(bytes, 0..2, self.compact_tpid.unwrap_or_default());
-            put(bytes, 2..4, kind << 13 | value << 7);
-        } else {
-            put(bytes, 0..2, self.wide_tpid.unwrap_or_default());
-            put(bytes, 4..8, kind << 28 | value << 8);
-        }
+    fn write_tag(&self, frame: &mut [u8], Tag { compact, signal }: Tag) {
+        let (format, tpid) = match compact {
+            true => (Format::Compact, self.compact_tpid),
+            false => (Format::Wide, self.wide_tpid),
+        };
+        let new = csig::Tag::new(format, tpid.unwrap_or_default(), signal.kind, signal.value);
+        csig::Tag::edit(frame, (format, ADDRESSES), |tag| *tag = new);
     }
 
     #[inline]
-    fn read_tag(&self, bytes: &[u8]) -> Option<Tag> {
-        let tpid = Some(field(bytes, 0..2) as u16);
+    fn read_tag(&self, frame: &[u8]) -> Option<Tag> {
+        let tpid = Some(be16(frame, ADDRESSES)?);
         let compact = tpid == self.compact_tpid;
-        let (kind, value) = if compact {
-            let bits = field(bytes, 2..4);
-            (bits >> 13, bits >> 7 & 0x1f)
-        } else if tpid == self.wide_tpid {
-            let bits = field(bytes, 4..8);
-            (bits >> 28, bits >> 8 & 0xf_ffff)
-        } else {
-            return None;
+        let tag = match compact {
+            true => csig::Tag::read(frame, (Format::Compact, ADDRESSES))?,
+            false if tpid == self.wide_tpid => csig::Tag::read(frame, (Format::Wide, ADDRESSES))?,
+            false => return None,
         };
-        let (kind, value) = (kind as u8, value as u32);
+        let (kind, value) = (tag.kind() as u8, tag.signal());
         let signal = Signal { kind, value };
         Some(Tag { compact, signal })
     }
@@ -140,20 +112,24 @@ impl Codec {
     #[inline]
     pub fn read(&self, frame: &HeaderFrame) -> Option<Packet> {
         let bytes = frame.bytes();
-        let tag = self.read_tag(bytes.get(12..)?);
-        let at = ETHERNET_LEN + tag.map_or(0, |tag| Tag::length(tag.compact));
-        let ip = bytes.get(at..)?;
-        let rest = ip.get(IP_LEN + UDP_LEN..)?;
-        let ours = bytes[..5] == MAC_PREFIX && field(bytes, at - 2..at) == u64::from(IPV4);
+        let header = bytes.first_chunk()?;
+        let [prefix @ .., destination]: [u8; 6] = Mac::destination(header).into();
+        let [.., source]: [u8; 6] = Mac::source(header).into();
+        let tag = self.read_tag(bytes);
+        let tag_len = tag.map_or(0, |tag| Tag::length(tag.compact));
+        let packet = bytes.get(ethernet::HEADER + tag_len..)?;
+        let rest = packet.get(V4_HEADER + UDP_HEADER..)?;
+        let ours = prefix == MAC_PREFIX && be16(bytes, ADDRESSES + tag_len) == Some(TYPE_IPV4);
         if !ours || rest.len() < SHARED_LEN {
             return None;
         }
+        let tos = ip::summary(Version::V4, packet)?.tos;
         Some(Packet {
-            source: PortId(bytes[11]),
-            destination: PortId(bytes[5]),
+            source: PortId(source),
+            destination: PortId(destination),
             len: frame.wire_len(),
-            dscp: Dscp::from_bits(ip[1] >> 2),
-            ecn: [Ecn::NotEct, Ecn::Ect, Ecn::Ect, Ecn::Ce][usize::from(ip[1] & 3)],
+            dscp: Dscp::from_bits(tos.dscp()),
+            ecn: [Ecn::NotEct, Ecn::Ect, Ecn::Ect, Ecn::Ce][usize::from(tos.ecn())],
             tag,
             flow: FlowId(field(rest, 0..4) as u32),
             serial: field(rest, 4..8) as u32,
@@ -164,26 +140,18 @@ impl Codec {
 
 #[inline]
 fn write_ip_and_udp(bytes: &mut [u8], packet: &Packet, ip_len: u16) {
-    let service = u32::from(packet.dscp.value() << 2 | packet.ecn as u8);
-    let address = |host: PortId| u32::from_be_bytes([198, 18, host.0, 1]);
-    let mut words = [
-        0x45 << 24 | service << 16 | u32::from(ip_len),
-        // Don't fragment; then TTL 64, UDP and the checksum.
-        0x4000,
-        u32::from_be_bytes([64, 17, 0, 0]),
-        address(packet.source),
-        address(packet.destination),
-        u32::from(UDP_PORT) << 16 | u32::from(UDP_PORT),
-        u32::from(ip_len - IP_LEN as u16) << 16,
-    ];
-    let sum: u64 = words[..IP_LEN / 4]
-        .iter()
-        .map(|&word| u64::from(word))
-        .sum();
-    words[2] |= ((0xffff - sum % 0xffff) % 0xffff) as u32;
-    for (place, word) in bytes[..IP_LEN + UDP_LEN].chunks_exact_mut(4).zip(words) {
-        place.copy_from_slice(&word.to_be_bytes());
-    }
+    let address = |host: PortId| [198, 18, host.0, 1];
+    let header = V4Header {
+        tos: Tos(packet.ecn as u8).with_dscp(packet.dscp.value()),
+        len: ip_len,
+        ttl: 64,
+        protocol: UDP,
+        source: address(packet.source),
+        destination: address(packet.destination),
+    };
+    header.write(bytes);
+    let udp = transport::udp_header(UDP_PORT, UDP_PORT, ip_len - V4_HEADER as u16);
+    bytes[V4_HEADER..][..UDP_HEADER].copy_from_slice(&udp);
 }
 
 const FLAG: u8 = 1 << 5;

@@ -1,7 +1,7 @@
 //! The frames that are on the wires. To the engine, this is the machine that it runs on.
 
 use super::{Agenda, Due, HeaderFrame, wire_time};
-use crate::scenario;
+use crate::setup;
 use std::collections::VecDeque;
 use switch_config::{Nanos, PortId};
 use switch_core::{Dropped, Frame, Host, Refused, cache};
@@ -10,7 +10,7 @@ use switch_core::{Dropped, Frame, Host, Refused, cache};
 type Wire = VecDeque<(Nanos, HeaderFrame)>;
 
 struct Link {
-    host: scenario::Host,
+    host: setup::Host,
     /// Towards the switch and towards the host, indexed by [`Due`].
     wires: [Wire; 2],
 }
@@ -26,7 +26,7 @@ pub struct Links {
 }
 
 impl Links {
-    pub fn new(hosts: &[scenario::Host], random: fastrand::Rng) -> Self {
+    pub fn new(hosts: &[setup::Host], random: fastrand::Rng) -> Self {
         let link = |&host| Link {
             host,
             wires: Default::default(),

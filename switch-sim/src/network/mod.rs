@@ -9,9 +9,9 @@ mod pacer;
 mod packet;
 
 pub use agenda::{Agenda, Due};
-pub use codec::{Codec, ETHERNET_LEN, Pause, REPLY_LEN, UDP_PORT, host_mac};
+pub use codec::{Codec, REPLY_LEN, UDP_PORT, host_mac};
 pub use frame::HeaderFrame;
 pub use links::Links;
 pub use nic::{Next, Nic};
-pub use pacer::{MIN_FRAME, Pacer, wire_bits, wire_time};
+pub use pacer::{Pacer, wire_bits, wire_time};
 pub use packet::*;

@@ -2,10 +2,11 @@
 //!
 //! The card pulls each segment from its flow when the link is free, so no data queues in a host.
 
-use super::{FlowId, Pacer, Packet, Pause};
+use super::{FlowId, Pacer, Packet};
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 use switch_config::{CLASSES, Class, Nanos, Rate};
+use switch_wire::pause::{BITS_PER_QUANTUM, Pause};
 
 /// What waits to be sent in one class.
 #[derive(Default)]
@@ -64,9 +65,9 @@ impl Nic {
     }
 
     pub fn pause(&mut self, pause: &Pause, speed: Rate, now: Nanos) {
-        for (lane, quanta) in self.lanes.iter_mut().zip(pause.quanta) {
+        for (lane, quanta) in self.lanes.iter_mut().zip(pause.0) {
             if let Some(quanta) = quanta {
-                let bits = u64::from(quanta) * Pause::QUANTUM_BITS;
+                let bits = u64::from(quanta) * BITS_PER_QUANTUM;
                 lane.paused_until = now + Nanos(bits * 1_000_000_000 / speed.0);
             }
         }

@@ -1,17 +1,14 @@
 //! Time on the wire, kept finer than a nanosecond so that fast links keep their exact rate.
 
 use switch_config::{Nanos, Rate};
+use switch_wire::ethernet::wire_bytes;
 
-/// Shorter frames are padded to this.
-pub const MIN_FRAME: usize = 60;
-/// The FCS, preamble and gap.
-const FRAMING: usize = 24;
 const PICOS_PER_NANO: u64 = 1000;
 
 /// The bits that a frame takes of the wire.
 #[inline]
 pub fn wire_bits(len: usize) -> f64 {
-    ((len.max(MIN_FRAME) + FRAMING) * 8) as f64
+    (wire_bytes(len as u16) * 8) as f64
 }
 
 /// How long a frame occupies a link, rounded up.

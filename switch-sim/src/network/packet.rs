@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use switch_config::{Dscp, Nanos, PortId};
+use switch_wire::csig::Format;
 
 /// The bits of [`Data::reached_switch`] that cross the wire: enough for 18 minutes in a queue.
 const STAMP_MASK: u64 = (1 << 40) - 1;
@@ -31,7 +32,10 @@ pub struct Tag {
 
 impl Tag {
     pub const fn length(compact: bool) -> usize {
-        if compact { 4 } else { 8 }
+        match compact {
+            true => Format::Compact.len(),
+            false => Format::Wide.len(),
+        }
     }
 }
 

@@ -2,9 +2,10 @@
 
 use super::workload::{capacity, poisson_flows_a_second};
 use crate::network::{HeaderFrame, wire_bits};
+use crate::path::Path;
 use crate::report::Unit;
-use crate::scenario::{Pattern, SenderSettings, Setup, Traffic};
-use crate::transport::{MAX_FLOWS, Path};
+use crate::setup::{Pattern, SenderSettings, Setup, Traffic};
+use crate::transport::MAX_FLOWS;
 use switch_config::{Bytes, CLASSES, Nanos, PortId, Storage};
 
 /// Keeps every flow's 32-bit counts from wrapping, and a run under half an hour or so.

@@ -2,12 +2,15 @@
 
 use super::tally::Tally;
 use super::workload::NewFlow;
-use crate::network::{Body, Codec, Due, Ecn, FlowId, Links, Next, Nic, Packet, Pause, wire_bits};
-use crate::scenario::Setup;
-use crate::transport::{Flow, FlowTable, Path};
+use crate::network::{Body, Codec, Due, Ecn, FlowId, Links, Next, Nic, Packet, wire_bits};
+use crate::path::Path;
+use crate::setup::Setup;
+use crate::transport::{Flow, FlowTable};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use switch_config::{Class, Dscp, Nanos, PortId};
+use switch_core::Frame;
+use switch_wire::pause::Pause;
 
 pub struct Hosts<'a> {
     setup: &'a Setup,
@@ -118,7 +121,7 @@ impl<'a> Hosts<'a> {
     /// Takes the frame that has reached a host.
     pub fn receive(&mut self, port: PortId, now: Nanos) {
         let frame = self.links.take(Due::AtHost, port);
-        let (pause, packet) = (Pause::read(&frame), self.codec.read(&frame));
+        let (pause, packet) = (Pause::parse(frame.bytes()), self.codec.read(&frame));
         self.links.spare.push(frame);
         if let Some(pause) = pause {
             self.nics[port.index()].pause(&pause, self.setup.host(port).speed, now);

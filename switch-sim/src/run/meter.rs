@@ -3,7 +3,7 @@
 use super::tally::Counts;
 use super::world::World;
 use crate::results::{self, Convergence, PROBES, Recorder, Run, Source, Timeline, Totals};
-use crate::scenario::{Setup, Target};
+use crate::setup::{Setup, Target};
 use switch_config::{Bytes, Nanos};
 
 /// Goodput has converged when this many samples in a row are near the target.

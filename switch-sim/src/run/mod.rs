@@ -10,7 +10,7 @@ mod world;
 pub use footprint::Footprint;
 
 use crate::results::{Results, Run};
-use crate::scenario::{Scenario, Setup};
+use crate::setup::{Scenario, Setup};
 use crate::transport::MAX_FLOWS;
 use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicUsize, Ordering};

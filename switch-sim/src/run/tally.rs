@@ -1,7 +1,7 @@
 //! What one `[traffic.NAME]` table achieved, in memory that does not grow with the run.
 
 use crate::results::{Completion, Percentiles, TrafficResult, bits_a_second};
-use crate::scenario::{Pattern, Setup, Traffic};
+use crate::setup::{Pattern, Setup, Traffic};
 use crate::transport::Flow;
 use hdrhistogram::Histogram;
 use std::collections::BTreeMap;

@@ -1,6 +1,6 @@
 //! When each flow starts, between which hosts, and how long it is.
 
-use crate::scenario::{Pattern, Setup, Traffic};
+use crate::setup::{Pattern, Setup, Traffic};
 use switch_config::{Bytes, Nanos, PortId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

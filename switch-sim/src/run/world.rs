@@ -5,7 +5,7 @@ use super::hosts::Hosts;
 use super::workload::{NewFlow, Workload};
 use crate::network::{Due, HeaderFrame};
 use crate::results::FirstDrop;
-use crate::scenario::Setup;
+use crate::setup::Setup;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use switch_config::Nanos;

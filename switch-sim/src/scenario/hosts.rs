@@ -1,8 +1,13 @@
 //! `[hosts.NAME]` and `[switch]`: each host is given a port, and each port a host.
 
-use super::{Host, keys, named_tables};
+use super::documents::Documents;
+use super::{keys, named_tables};
 use crate::network::{UDP_PORT, host_mac};
-use switch_config::{Config, Error, Loaded, MAX_PORTS, Nanos, Node, PortId, Table, did_you_mean};
+use crate::setup::Host;
+use switch_config::{
+    Attachment, Config, Error, Link, Loaded, MAX_PORTS, Nanos, Node, Port, PortId, Rate, Table,
+    did_you_mean,
+};
 
 const DEFAULT_DELAY: Nanos = Nanos(1000);
 const LONGEST_DELAY: Nanos = Nanos(1_000_000_000);
@@ -17,8 +22,19 @@ impl Groups {
         for item in node.items() {
             let named = self.named(&item.read::<String>()?, config);
             for port in named.map_err(|message| item.error(message))? {
+                let Port { name, speed, .. } = &config.ports[port.index()];
+                if let Some(reason) = unmodelled(port, config) {
+                    return Err(item.error(format!(
+                        "`{name}` {reason}, and a modelled host has one untagged link to a bridge; name other ports"
+                    )));
+                }
+                if speed.is_none() {
+                    return Err(item.error(format!(
+                        "`{name}` has no `speed`; give it one in the switch's file, or here under [hosts.{}]",
+                        quoted(name)
+                    )));
+                }
                 if ports.contains(&port) {
-                    let name = &config.ports[port.index()].name;
                     return Err(item.error(format!("`{name}` is named twice; name each host once")));
                 }
                 ports.push(port);
@@ -61,17 +77,24 @@ struct Group<'a> {
     table: Table<'a>,
     node: Node<'a>,
     hosts: Vec<String>,
-    /// Whether the table only describes the host on a port that `[switch]` has.
+    /// Whether the table only describes hosts on ports that the switch has.
     has_port: bool,
 }
 
-pub fn read(top: Table<'_>, switch: Node<'_>) -> Result<(Loaded, Vec<Host>, Groups), Error> {
-    let groups = groups(top, switch)?;
-    let mut loaded = configuration(switch, &groups)?;
+pub fn read(
+    top: Table<'_>,
+    documents: &Documents<'_>,
+) -> Result<(Loaded, Vec<Host>, Groups), Error> {
+    let (switch, is_file) = (documents.switch.root(), documents.has_switch_file());
+    let groups = groups(top, switch, is_file)?;
+    let mut loaded = configuration(documents, &groups)?;
     let config = &mut loaded.config;
     let mut hosts = Vec::new();
-    for (place, port) in config.ports.iter_mut().enumerate() {
-        port.macs.push(host_mac(PortId(place as u8)));
+    for id in config.port_ids() {
+        let has_host = unmodelled(id, config).is_none();
+        let port = &mut config.ports[id.index()];
+        port.macs.extend(has_host.then(|| host_mac(id)));
+        config.bridge.capacity += 1 + port.vlans.tagged.len();
         let group = groups.iter().find(|group| group.hosts.contains(&port.name));
         let time = |key| {
             group.map_or(Ok(None), |group| {
@@ -89,13 +112,16 @@ pub fn read(top: Table<'_>, switch: Node<'_>) -> Result<(Loaded, Vec<Host>, Grou
             })
         };
         hosts.push(Host {
-            speed: port.speed.ok_or_else(no_speed)?,
+            // A running switch may have ports without a speed; no traffic can name them.
+            speed: port
+                .speed
+                .or(is_file.then_some(Rate::ASSUMED))
+                .ok_or_else(no_speed)?,
             mtu: port.mtu,
             delay: time("delay")?.unwrap_or(DEFAULT_DELAY),
             jitter: time("jitter")?.unwrap_or(Nanos::ZERO),
         });
     }
-    config.bridge.capacity += hosts.len();
     let ports = |group: &Group| {
         group
             .hosts
@@ -112,7 +138,7 @@ pub fn read(top: Table<'_>, switch: Node<'_>) -> Result<(Loaded, Vec<Host>, Grou
     Ok((loaded, hosts, groups))
 }
 
-fn groups<'a>(top: Table<'a>, switch: Node<'_>) -> Result<Vec<Group<'a>>, Error> {
+fn groups<'a>(top: Table<'a>, switch: Node<'_>, is_file: bool) -> Result<Vec<Group<'a>>, Error> {
     let written: Vec<_> = switch
         .child("ports")
         .into_iter()
@@ -128,18 +154,28 @@ fn groups<'a>(top: Table<'a>, switch: Node<'_>) -> Result<Vec<Group<'a>>, Error>
     let (mut groups, mut ports) = (Vec::new(), written.len());
     for (name, node) in tables.transpose()?.unwrap_or_default() {
         let table = node.table(&[keys::HOSTS, keys::PORT].concat())?;
-        let has_port = names.iter().any(|port| port == name);
-        let hosts = match table.within("count", 1..=MAX_PORTS)? {
+        let is_port = |name: &str| names.iter().any(|port| port == name);
+        let hosts: Vec<_> = match table.within("count", 1..=MAX_PORTS)? {
             Some(count) => (1..=count)
                 .map(|number| format!("{name}{number}"))
                 .collect(),
             None => vec![name.to_owned()],
         };
-        if has_port {
-            let reason =
-                format!("`{name}` is one of [[switch.ports]]; set this there, or rename one");
-            table.refuse(&[&["count"], keys::PORT].concat(), &reason)?;
-        } else {
+        let has_port = is_port(name) || hosts.iter().all(|host| is_port(host));
+        if is_port(name) {
+            table.refuse(
+                &["count"],
+                &format!("`{name}` is one of the switch's ports; rename one"),
+            )?;
+        }
+        if has_port && !is_file {
+            let reason = format!(
+                "`{}` is one of [[switch.ports]]; set this there, or rename one",
+                hosts[0]
+            );
+            table.refuse(keys::PORT, &reason)?;
+        }
+        if !has_port {
             ports += hosts.len();
         }
         if ports > MAX_PORTS {
@@ -163,9 +199,14 @@ fn groups<'a>(top: Table<'a>, switch: Node<'_>) -> Result<Vec<Group<'a>>, Error>
     Ok(groups)
 }
 
-/// The configuration under `[switch]`, with a port added for each host that has none.
-fn configuration(switch: Node<'_>, groups: &[Group<'_>]) -> Result<Loaded, Error> {
-    let quoted = |name: &String| format!("\"{}\"", name.replace('\\', "\\\\").replace('"', "\\\""));
+fn quoted(name: &str) -> String {
+    format!("\"{}\"", name.replace('\\', "\\\\").replace('"', "\\\""))
+}
+
+/// The switch's configuration, with a port added for each host that has none, and the hosts' keys
+/// passed on to their ports.
+fn configuration(documents: &Documents<'_>, groups: &[Group<'_>]) -> Result<Loaded, Error> {
+    let switch = documents.switch.root();
     let new = groups.iter().filter(|group| !group.has_port);
     let names: Vec<_> = new
         .flat_map(|group| group.hosts.iter().map(move |name| (group, quoted(name))))
@@ -182,12 +223,24 @@ fn configuration(switch: Node<'_>, groups: &[Group<'_>]) -> Result<Loaded, Error
         port.set("name", name)?;
         ports.push(port);
     }
-    refuse_unmodelled(switch)?;
+    if !documents.has_switch_file() {
+        refuse_unmodelled(switch)?;
+    }
     let mut document = switch.detach();
+    for group in groups.iter().filter(|group| group.has_port) {
+        let written = keys::PORT
+            .iter()
+            .filter_map(|key| Some((key, group.table.node(key)?)));
+        for (key, value) in written {
+            for host in &group.hosts {
+                document.assign(&format!("ports.{host}.{key}"), value)?;
+            }
+        }
+    }
     for port in &ports {
         document.assign("ports.+", port.root())?;
     }
-    let loaded = Config::read(&document)?;
+    let loaded = documents.read_switch(&document)?;
     let mut fields = loaded.config.ibcs.iter().flat_map(|ibcs| &ibcs.udp);
     if fields.any(|field| field.port == UDP_PORT) {
         let message =
@@ -195,6 +248,23 @@ fn configuration(switch: Node<'_>, groups: &[Group<'_>]) -> Result<Loaded, Error
         return Err(document.root().near(&["ibcs", "udp"]).error(message));
     }
     Ok(loaded)
+}
+
+/// Why no host can be modelled on a port. Only a switch from a file of its own has such ports.
+fn unmodelled(port: PortId, config: &Config) -> Option<&'static str> {
+    let vlans = &config.ports[port.index()].vlans;
+    let routed = Attachment::Link(Link::Port(port));
+    if config.lags.iter().any(|lag| lag.members.contains(&port)) {
+        Some("is in a LAG")
+    } else if config
+        .interfaces
+        .iter()
+        .any(|interface| interface.on == routed)
+    {
+        Some("is routed")
+    } else {
+        (vlans.untagged.is_none() && !vlans.tagged.is_empty()).then_some("has only tagged VLANs")
+    }
 }
 
 fn refuse_unmodelled(switch: Node<'_>) -> Result<(), Error> {

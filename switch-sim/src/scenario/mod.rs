@@ -1,22 +1,20 @@
 //! Reads a scenario file into one set-up for each run.
 
+mod cdf;
 mod documents;
 mod hosts;
 pub mod keys;
-mod model;
+mod one_run;
 mod senders;
-mod setup;
 mod sizes;
 mod traffic;
 mod variants;
 
-pub use model::*;
-pub use sizes::Sizes;
-
 use crate::run::Footprint;
-use std::io::Read;
+use crate::setup::Scenario;
+use documents::{Documents, SwitchFiles};
 use std::path::Path;
-use switch_config::{Bytes, Document, Error, Nanos, Node, decode_text};
+use switch_config::{Bytes, Document, Error, Nanos, Node, TextFile};
 
 /// The version of the file format.
 const VERSION: u64 = 1;
@@ -24,6 +22,7 @@ const VERSION: u64 = 1;
 const MOST_BYTES: Bytes = Bytes(1 << 20);
 /// The longest time that a scenario may name.
 const LONGEST: Nanos = Nanos(3600 * 1_000_000_000);
+const LARGEST_FLOW: Bytes = Bytes(1_000_000_000_000);
 const LONGEST_NAME: usize = 100;
 
 impl Scenario {
@@ -32,7 +31,7 @@ impl Scenario {
         Self::parse(path, &read_text(path)?, changes)
     }
 
-    /// Reads `text` as the file `path`, beside which its CDF files are looked for.
+    /// Reads `text` as the file `path`, beside which its switch's file and CDF files are looked for.
     pub fn parse(path: &Path, text: &str, changes: &[(String, String)]) -> Result<Self, Error> {
         let file = path.display().to_string();
         let mut document = Document::parse(Some(&file), text)?;
@@ -53,18 +52,31 @@ impl Scenario {
             warnings: Vec::new(),
         };
         let mut files = sizes::Files::beside(path);
+        let mut switches = SwitchFiles::beside(path);
+        // A text at `switch` names a file, and the last such change counts.
+        let (to_switch, to_runs): (Vec<_>, Vec<_>) = to_runs
+            .into_iter()
+            .partition(|(key, value)| key == "switch" && !value.trim().starts_with('{'));
         for plan in variants::plans(top, &scenario.title)? {
-            let mut documents = documents::Documents::new(&file, root)?;
-            let read = plan.apply(&mut documents).and_then(|()| {
+            let mut read = || {
+                let switch = match (to_switch.last(), plan.switch_file(root)) {
+                    (Some((_, name)), _) => {
+                        Some(switches.open(name.trim().trim_matches(['"', '\'']), root)?)
+                    }
+                    (None, Some(node)) => Some(switches.open(&node.read::<String>()?, node)?),
+                    (None, None) => None,
+                };
+                let mut documents = Documents::new(&file, root, switch.as_ref())?;
+                plan.apply(&mut documents)?;
                 for (key, value) in &to_runs {
                     let (document, key) = documents.holding(key);
                     document.set(key, value)?;
                 }
-                setup::read(&plan, &documents, &mut files, &mut scenario.warnings)
-            });
-            scenario
-                .setups
-                .push(read.map_err(|error| plan.blame(error))?);
+                documents.switch.expand_port_ranges()?;
+                one_run::read(&plan, &documents, &mut files, &mut scenario.warnings)
+            };
+            let setup = read().map_err(|error| plan.blame(error))?;
+            scenario.setups.push(setup);
         }
         Footprint::check_all(&scenario.setups).map_err(|message| root.error(message))?;
         Ok(scenario)
@@ -75,8 +87,8 @@ impl Scenario {
 fn check_kind(root: Node<'_>) -> Result<(), Error> {
     if let Some(ports) = root.child("ports") {
         return Err(ports.error(
-            "this is a switch's configuration; a scenario holds one under [switch], \
-             beside its [hosts.NAME] and [traffic.NAME]",
+            "this is a switch's configuration; a scenario names one with switch = \"FILE\", or holds \
+             one under [switch], beside its [hosts.NAME] and [traffic.NAME]",
         ));
     }
     match root.child("version") {
@@ -88,22 +100,7 @@ fn check_kind(root: Node<'_>) -> Result<(), Error> {
 }
 
 fn read_text(path: &Path) -> Result<String, Error> {
-    let file = path.display().to_string();
-    let error = |message| Error {
-        file: Some(file.clone()),
-        message,
-        ..Error::default()
-    };
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|opened| opened.take(MOST_BYTES.0 + 1).read_to_end(&mut bytes))
-        .map_err(|cause| error(format!("cannot be read: {cause}; check the path")))?;
-    if bytes.len() as u64 > MOST_BYTES.0 {
-        let message =
-            format!("the file is over the limit of {MOST_BYTES}; check that it is the right one");
-        return Err(error(message));
-    }
-    decode_text(&file, &bytes)
+    TextFile::read(path, MOST_BYTES).map(|file| file.text)
 }
 
 fn check_name(name: &str, at: Node<'_>) -> Result<(), Error> {

@@ -4,9 +4,9 @@
 //! only `sender`.
 
 use super::traffic::above_zero;
-use super::{
-    ConstantSettings, CsigSettings, DcqcnSettings, DctcpSettings, LONGEST, SenderSettings, Setup,
-    keys, sizes,
+use super::{LARGEST_FLOW, LONGEST, keys};
+use crate::setup::{
+    ConstantSettings, CsigSettings, DcqcnSettings, DctcpSettings, SenderSettings, Setup,
 };
 use switch_config::{Bytes, Error, Nanos, Rate, Table, limits};
 
@@ -38,7 +38,7 @@ fn share(table: Table<'_>, key: &str, default: f64) -> Result<f64, Error> {
 
 fn size(table: Table<'_>, key: &str, default: Bytes) -> Result<Bytes, Error> {
     Ok(table
-        .within(key, Bytes(1)..=sizes::LARGEST)?
+        .within(key, Bytes(1)..=LARGEST_FLOW)?
         .unwrap_or(default))
 }
 

@@ -1,9 +1,11 @@
 //! `[traffic.NAME]`: who sends to whom, and when.
 
 use super::hosts::Groups;
-use super::setup::instant;
-use super::{LONGEST, Pattern, Setup, Target, Traffic, keys, senders, sizes};
-use crate::transport::{MAX_FLOWS, Path};
+use super::one_run::instant;
+use super::{LARGEST_FLOW, LONGEST, keys, senders, sizes};
+use crate::path::Path;
+use crate::setup::{Pattern, Setup, Target, Traffic};
+use crate::transport::MAX_FLOWS;
 use switch_config::{Bytes, Dscp, Error, Fraction, Nanos, Node, PortId, Rate, Table};
 
 /// A common setting in data centres. Linux's own is 200 ms.
@@ -97,7 +99,7 @@ fn pattern(
             only_for(&["load", "sizes"], "\"poisson\"")?;
             let size = table
                 .need("size", "\"64KB\"")?
-                .within(Bytes(1)..=sizes::LARGEST)?;
+                .within(Bytes(1)..=LARGEST_FLOW)?;
             Ok(Pattern::Incast {
                 fan_in,
                 spread,

@@ -18,10 +18,28 @@ pub struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     pub fn apply(&self, documents: &mut Documents<'a>) -> Result<(), Error> {
-        self.changes.iter().try_for_each(|(key, value)| {
+        let mut changes = self
+            .changes
+            .iter()
+            .filter(|(key, value)| !names_switch_file(key, *value));
+        changes.try_for_each(|(key, value)| {
             let (document, key) = documents.holding(key);
             document.assign(key, *value)
         })
+    }
+
+    /// Where this run's `switch` is given as a file's name, if it is. `root` is the scenario's.
+    pub fn switch_file(&self, root: Node<'a>) -> Option<Node<'a>> {
+        let changes = self
+            .changes
+            .iter()
+            .map(|(key, value)| (key.as_str(), *value));
+        let written = root.child("switch").map(|value| ("switch", value));
+        let last = written
+            .into_iter()
+            .chain(changes)
+            .rfind(|(key, value)| names_switch_file(key, *value));
+        last.map(|(_, value)| value)
     }
 
     /// Names the run in an error that its changes may have caused.
@@ -31,6 +49,10 @@ impl<'a> Plan<'a> {
         }
         error
     }
+}
+
+fn names_switch_file(key: &str, value: Node<'_>) -> bool {
+    key == "switch" && value.scalar().is_some()
 }
 
 /// Every variant at every point of the sweep. A lone run is named `title`.

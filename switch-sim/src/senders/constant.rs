@@ -1,8 +1,8 @@
 //! A sender that keeps its rate whatever happens, smoothly or in bursts.
 
 use super::{Pace, Sender};
-use crate::scenario::ConstantSettings;
-use crate::transport::Path;
+use crate::path::Path;
+use crate::setup::ConstantSettings;
 use switch_config::Nanos;
 
 pub struct Constant {

@@ -3,10 +3,11 @@
 //!
 //! A tag holds one signal, so frames ask in turn for the available fraction and the drain time.
 
+use super::Progress;
 use super::{Pace, Sender};
 use crate::network::{Ack, Signal, Tag, wire_bits};
-use crate::scenario::CsigSettings;
-use crate::transport::{Path, Progress};
+use crate::path::Path;
+use crate::setup::CsigSettings;
 use switch_config::{Ibcs, Nanos};
 
 const AVAILABLE_FRACTION: u8 = 1;

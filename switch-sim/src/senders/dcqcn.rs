@@ -1,7 +1,7 @@
 //! DCQCN's reaction point (Zhu and others, SIGCOMM 2015). A flow starts at line rate.
 
 use super::{Pace, Sender};
-use crate::scenario::DcqcnSettings;
+use crate::setup::DcqcnSettings;
 use switch_config::{Bytes, Nanos, Rate};
 
 /// The increases after a cut that only close the gap to the old rate.

@@ -1,9 +1,9 @@
 //! DCTCP (RFC 8257) over Reno's slow start and congestion avoidance, counted in segments.
 
+use super::Progress;
 use super::Sender;
 use crate::network::Ack;
-use crate::scenario::DctcpSettings;
-use crate::transport::Progress;
+use crate::setup::DctcpSettings;
 use switch_config::{Bytes, Nanos};
 
 /// No cut but a timeout's goes below this.

@@ -6,8 +6,8 @@ mod dcqcn;
 mod dctcp;
 
 use crate::network::{Ack, Tag};
-use crate::scenario::SenderSettings;
-use crate::transport::{Path, Progress};
+use crate::path::Path;
+use crate::setup::SenderSettings;
 use switch_config::{Config, Nanos};
 
 /// The flow's next frame waits for as long as `bits` take at this rate.
@@ -15,6 +15,20 @@ use switch_config::{Config, Nanos};
 pub struct Pace {
     pub bits: f64,
     pub bits_a_second: f64,
+}
+
+/// What one reply taught the sender.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Progress {
+    /// The transmission that the reply answers.
+    pub serial: u32,
+    /// The serial number that the next transmission will have.
+    pub next_serial: u32,
+    /// The segments that were in flight before the reply.
+    pub in_flight: u32,
+    pub newly_acked: u32,
+    /// The latest transmission that is now known to be lost.
+    pub lost: Option<u32>,
 }
 
 pub trait Sender {

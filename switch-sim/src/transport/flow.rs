@@ -1,11 +1,11 @@
 //! One flow: both of its ends, and the sender model that sets its pace.
 
-use super::Path;
 use super::receiver::Receiver;
 use super::recovery::Recovery;
 use crate::network::{Ack, Body, Data, Ecn, FlowId, Pacer, Packet, REPLY_LEN, wire_bits};
-use crate::scenario::{SenderSettings, Traffic};
+use crate::path::Path;
 use crate::senders::{self, Sender};
+use crate::setup::{SenderSettings, Traffic};
 use switch_config::{Bytes, Config, Nanos};
 
 pub struct Flow {

@@ -1,13 +1,10 @@
 //! Flows: how segments are numbered, acknowledged and resent. How fast is up to `senders`.
 
 mod flow;
-mod path;
 mod receiver;
 mod recovery;
 mod segments;
 mod table;
 
 pub use flow::Flow;
-pub use path::Path;
-pub use recovery::Progress;
 pub use table::{FlowTable, MAX_FLOWS};

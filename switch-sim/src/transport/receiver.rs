@@ -2,7 +2,7 @@
 
 use super::segments::Segments;
 use crate::network::{Ack, Body, Data, Ecn, Packet};
-use crate::scenario::SenderSettings;
+use crate::setup::SenderSettings;
 use switch_config::Nanos;
 
 #[derive(Debug)]
@@ -87,7 +87,7 @@ impl Receiver {
 mod tests {
     use super::*;
     use crate::network::FlowId;
-    use crate::scenario::{DcqcnSettings, DctcpSettings};
+    use crate::setup::{DcqcnSettings, DctcpSettings};
     use switch_config::{Dscp, PortId};
 
     /// The replies to segments that arrive 10 us apart, each given with whether it is marked.

@@ -5,25 +5,12 @@
 
 use super::segments::Segments;
 use crate::network::Ack;
+use crate::senders::Progress;
 use std::collections::VecDeque;
 use switch_config::Nanos;
 
 /// The timeout stops doubling after this many expiries in a row.
 const MAX_BACKOFF: u32 = 10;
-
-/// What one reply taught the sender.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Progress {
-    /// The transmission that the reply answers.
-    pub serial: u32,
-    /// The serial number that the next transmission will have.
-    pub next_serial: u32,
-    /// The segments that were in flight before the reply.
-    pub in_flight: u32,
-    pub newly_acked: u32,
-    /// The latest transmission that is now known to be lost.
-    pub lost: Option<u32>,
-}
 
 #[derive(Clone, Copy, Debug)]
 struct Transmission {

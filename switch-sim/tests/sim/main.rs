@@ -5,6 +5,7 @@ mod files;
 mod models;
 mod refusals;
 mod reports;
+mod switch_files;
 mod workloads;
 
 use std::num::NonZeroUsize;

@@ -1,6 +1,9 @@
 //! A validated scenario, with every default filled in and every name resolved.
 
-use super::Sizes;
+mod sizes;
+
+pub use sizes::Sizes;
+
 use crate::results::Setting;
 use std::sync::Arc;
 use switch_config::{Bytes, Class, Config, Dscp, Nanos, PortId, Rate};

@@ -1,9 +1,11 @@
 //! A CDF file: on each line a size in bytes, then the share of flows that are no larger.
 //!
 //! Shares rise to 1 or to 100. Spaces, tabs, commas or semicolons part the two, so a spreadsheet's
-//! export loads too. `#` starts a comment, and headings may come before the first point.
+//! export loads too. `#` starts a comment, and headings may come before the first point. So may
+//! one number alone, which is where the Homa simulator's files have their mean.
 
-use super::{LARGEST, Sizes};
+use super::LARGEST_FLOW;
+use crate::setup::Sizes;
 use switch_config::{Bytes, Error};
 
 pub fn parse(file: &str, text: &str) -> Result<Sizes, Error> {
@@ -14,7 +16,7 @@ pub fn parse(file: &str, text: &str) -> Result<Sizes, Error> {
         message,
     };
     let mut points: Vec<(f64, f64)> = Vec::new();
-    let (mut last_line, mut in_per_cent) = (None, false);
+    let (mut last_line, mut in_per_cent, mut has_mean) = (None, false, false);
     for (number, line) in (1..).zip(text.lines()) {
         let line = line.split('#').next().unwrap_or_default().replace('"', "");
         let line =
@@ -22,6 +24,10 @@ pub fn parse(file: &str, text: &str) -> Result<Sizes, Error> {
         let read = match line.chars().next() {
             None => continue,
             Some(first) if first.is_alphabetic() && points.is_empty() => check_heading(line),
+            Some(_) if points.is_empty() && !has_mean && is_mean(line) => {
+                has_mean = true;
+                continue;
+            }
             Some(_) => point(line, points.last()).map(|point| points.push(point)),
         };
         (last_line, in_per_cent) = (Some(number), line.ends_with('%'));
@@ -46,6 +52,11 @@ pub fn parse(file: &str, text: &str) -> Result<Sizes, Error> {
             .map(|(size, share)| (size, share / whole))
             .collect(),
     ))
+}
+
+fn is_mean(line: &str) -> bool {
+    line.parse()
+        .is_ok_and(|mean: f64| mean > 0.0 && mean.is_finite())
 }
 
 /// A heading is skipped, unless it says that the sizes are not bytes.
@@ -109,10 +120,10 @@ fn size(text: &str) -> Result<f64, String> {
             ));
         }
     };
-    match (0.0..=LARGEST.0 as f64).contains(&size) {
+    match (0.0..=LARGEST_FLOW.0 as f64).contains(&size) {
         true => Ok(size),
         false => Err(format!(
-            "the size `{text}` is out of range; write 0 to {LARGEST}"
+            "the size `{text}` is out of range; write 0 to {LARGEST_FLOW}"
         )),
     }
 }
@@ -128,6 +139,8 @@ mod tests {
             "0 0\n10000 12.5\n2000000 100",
             "0\t0\n\n1e4\t.125  # half\n2e+06\t1.0\n",
             "Flow sizes\nsize,cdf\n0,0\n10000, 0.125\n\"2000000\",\"1\",\n,\n",
+            "# the mean\n880625.125\r\n0 0\n10000 0.125\n2000000 1",
+            "8.8e5,\n0,0\n10000,0.125\n2000000,1",
             "0;0\n10000;12,5\n2000000.0;100",
             "0 0%\n10 KB 12.5 %\n2MB 100%",
         ] {
@@ -149,6 +162,12 @@ mod tests {
             ("10 0.6\n20 0.4", "f:2: `20 0.4` falls below"),
             ("0 0\nnan 1", "f:2: the size `nan` is out of range"),
             ("0 0\n1Mb 1", "f:2: "),
+            (
+                "50\n0 0\n100\n200 1",
+                "f:3: `100` is not a size and a share",
+            ),
+            ("50\n60\n200 1", "f:2: `60` is not a size and a share"),
+            ("50", "f: there are no points"),
             ("# nothing", "f: there are no points"),
         ] {
             let message = parse("f", text).unwrap_err().to_string();

@@ -1,9 +1,10 @@
 //! What is fixed for a flow between two hosts: its frame sizes and its times on an idle switch.
 
-use crate::network::{ETHERNET_LEN, MIN_FRAME, REPLY_LEN, Tag, wire_bits, wire_time};
-use crate::scenario::{SenderSettings, Setup, Traffic};
+use crate::network::{REPLY_LEN, Tag, wire_bits, wire_time};
+use crate::setup::{SenderSettings, Setup, Traffic};
 use std::ops::RangeInclusive;
 use switch_config::{Bytes, Nanos, PortId, Rate};
+use switch_wire::ethernet::{self, MIN_FRAME};
 
 /// Ethernet, IPv4, UDP, and RoCEv2's transport header and ICRC.
 const ROCE_OVERHEAD: usize = 58;
@@ -47,7 +48,7 @@ impl Path {
     pub fn frame_lengths(sender: &SenderSettings, mtu: u16) -> RangeInclusive<Bytes> {
         let (overhead, tag) = Self::overhead(sender);
         let least = (overhead + tag + 1).max(MIN_FRAME);
-        Bytes(least as u64)..=Bytes((usize::from(mtu) + ETHERNET_LEN + tag) as u64)
+        Bytes(least as u64)..=Bytes((usize::from(mtu) + ethernet::HEADER + tag) as u64)
     }
 
     /// The bytes that a kind of sender spends on headers, and on a CSIG tag.

@@ -3,8 +3,9 @@
 use super::documents::Documents;
 use super::hosts::{self, Groups};
 use super::variants::Plan;
-use super::{LONGEST, Setup, keys, named_tables, sizes, traffic};
+use super::{LONGEST, keys, named_tables, sizes, traffic};
 use crate::run::Footprint;
+use crate::setup::{Setup, Traffic};
 use std::sync::Arc;
 use switch_config::{Class, Error, Nanos, PortId, Table};
 
@@ -25,15 +26,16 @@ pub fn read(
     let duration = top
         .need("duration", "\"10ms\"")?
         .within(Nanos(1000)..=LONGEST)?;
-    let (mut loaded, hosts, groups) = hosts::read(top, documents.switch.root())?;
+    let (mut loaded, hosts, groups) = hosts::read(top, documents)?;
     if !loaded.seed_is_written {
         loaded.config.seed = seed;
     }
-    for warning in loaded.warnings {
+    let mut warn = |warning| {
         if !warnings.contains(&warning) {
             warnings.push(warning);
         }
-    }
+    };
+    loaded.warnings.into_iter().for_each(&mut warn);
     let mut setup = Setup {
         name: plan.name.clone(),
         variant: plan.variant.clone(),
@@ -52,6 +54,9 @@ pub fn read(
         .map(|node| named_tables(node, "traffic", MOST_TRAFFIC));
     for (name, node) in tables.transpose()?.unwrap_or_default() {
         let traffic = traffic::read(name, node, &setup, &groups, files)?;
+        if let Some(message) = across_vlans(&traffic, &setup) {
+            warn(node.error(message).to_string());
+        }
         setup.traffic.push(traffic);
     }
     if setup.traffic.is_empty() {
@@ -63,6 +68,19 @@ pub fn read(
         .check()
         .map_err(|message| top.error("duration", message))?;
     Ok(setup)
+}
+
+/// The warning for traffic whose hosts cannot all reach each other.
+fn across_vlans(traffic: &Traffic, setup: &Setup) -> Option<String> {
+    let mut ports =
+        (traffic.from.iter().chain(&traffic.to)).map(|port| &setup.switch.ports[port.index()]);
+    let first = ports.next()?;
+    let other = ports.find(|port| port.vlans.untagged != first.vlans.untagged)?;
+    Some(format!(
+        "`{}` and `{}` are in different VLANs, and modelled hosts use no router, so nothing passes \
+         between them; keep each traffic within one VLAN",
+        first.name, other.name
+    ))
 }
 
 /// An instant from `first`, which is the default, to just before `end`.
