@@ -15,12 +15,14 @@ build:
 
 .PHONY: test
 test: lint
+	python3 -m unittest discover --start-directory scripts/tests
 	cargo test --locked --no-fail-fast
 	RUSTFLAGS="--cfg loom" cargo test --locked --package switch-core --lib --target-dir target/loom loom
 
 .PHONY: lint
 lint: test-packages $(VENV)/ready
 	cargo fmt --all --check
+	python3 scripts/module_circles.py $(patsubst %/src,%,$(wildcard */src))
 	cargo clippy --workspace --all-targets --locked -- -D warnings
 	shellcheck --external-sources $(SHELL_SCRIPTS)
 	$(if $(PYTHON),$(VENV)/bin/ruff check $(PYTHON))
