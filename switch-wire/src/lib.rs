@@ -9,6 +9,7 @@ pub mod ethernet;
 pub mod flow;
 pub mod fragment;
 pub mod ip;
+pub mod merge;
 pub mod pause;
 pub mod segment;
 pub mod tags;
