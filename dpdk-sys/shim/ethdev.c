@@ -46,6 +46,7 @@ int cs_eth_get_info(uint16_t port, struct cs_eth_info *out)
 	if (info.max_mtu == UINT16_MAX && info.max_rx_pktlen - overhead < UINT16_MAX)
 		out->max_mtu = info.max_rx_pktlen - overhead;
 	out->rss = (info.flow_type_rss_offloads & FLOW_HASH) != 0;
+	out->scatter = (info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER) != 0;
 	return 0;
 }
 
@@ -83,6 +84,8 @@ int cs_eth_configure(uint16_t port, const struct cs_eth_setup *setup,
 		conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
 		conf.rx_adv_conf.rss_conf.rss_hf = info.flow_type_rss_offloads & FLOW_HASH;
 	}
+	if (setup->scatter)
+		conf.rxmode.offloads = RTE_ETH_RX_OFFLOAD_SCATTER;
 	if (setup->one_pool)
 		conf.txmode.offloads = info.tx_offload_capa & RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE;
 	result = rte_eth_dev_configure(port, setup->rx_queues, setup->tx_queues, &conf);

@@ -1,6 +1,7 @@
 #include "shim.h"
 
 #include <errno.h>
+#include <string.h>
 
 #include <rte_errno.h>
 #include <rte_mbuf.h>
@@ -70,6 +71,20 @@ struct cs_mbuf *cs_mbuf_alloc(struct rte_mempool *pool)
 void cs_mbuf_free(struct cs_mbuf *mbuf)
 {
 	rte_pktmbuf_free((struct rte_mbuf *)mbuf);
+}
+
+bool cs_mbuf_gather(const struct cs_mbuf *first, uint8_t *out, size_t len)
+{
+	const struct rte_mbuf *mbuf = (const struct rte_mbuf *)first;
+
+	for (; mbuf != NULL; mbuf = mbuf->next) {
+		if (mbuf->data_len > len || mbuf->data_off + mbuf->data_len > mbuf->buf_len)
+			return false;
+		memcpy(out, rte_pktmbuf_mtod(mbuf, const void *), mbuf->data_len);
+		out += mbuf->data_len;
+		len -= mbuf->data_len;
+	}
+	return len == 0;
 }
 
 void cs_mbuf_free_all(struct cs_mbuf **ours, size_t count)

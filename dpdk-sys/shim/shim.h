@@ -60,6 +60,8 @@ void cs_pool_empty_cache(struct rte_mempool *pool);
 
 struct cs_mbuf *cs_mbuf_alloc(struct rte_mempool *pool);
 void cs_mbuf_free(struct cs_mbuf *mbuf);
+/* Copies a frame that may be chained. Fails unless its mbufs hold exactly `len` bytes. */
+bool cs_mbuf_gather(const struct cs_mbuf *mbuf, uint8_t *out, size_t len);
 /* Each mbuf must have one segment and no other reference. */
 void cs_mbuf_free_all(struct cs_mbuf **mbufs, size_t count);
 
@@ -70,6 +72,8 @@ struct cs_eth_info {
 	uint16_t max_mtu;
 	/* Whether the device can spread flows over its RX queues. */
 	bool rss;
+	/* Whether it can receive a long frame into a chain of mbufs. */
+	bool scatter;
 };
 
 struct cs_eth_setup {
@@ -83,6 +87,7 @@ struct cs_eth_setup {
 	bool rx_interrupts;
 	/* Whether every mbuf that will be sent is from one pool. */
 	bool one_pool;
+	bool scatter;
 };
 
 struct cs_eth_link {

@@ -139,6 +139,19 @@ impl Config {
             .unwrap_or(Profile::PLAIN)
     }
 
+    /// What a file would be refused for if it had written the MTUs that this configuration has. A
+    /// running switch takes an interface's MTU all the same, and warns.
+    pub fn mtu_conflict(&self) -> Option<Error> {
+        let mut written = self.clone();
+        (written.routes, written.neighbors, written.acls) = Default::default();
+        for device in written.ports.iter_mut().flat_map(|port| &mut port.device) {
+            device.follows_mtu = false;
+        }
+        Document::generated(&written.to_toml())
+            .and_then(|document| Self::read(&document))
+            .err()
+    }
+
     /// Why a switch that runs this configuration cannot take `new` without a restart.
     pub fn restart_needed(&self, new: &Self) -> Option<String> {
         let mut changed = Vec::new();
@@ -190,7 +203,10 @@ impl Config {
                     "rx_queues",
                     before.and_then(|it| it.rx_queues) != after.and_then(|it| it.rx_queues),
                 ),
-                ("mtu", old.mtu != new.mtu),
+                (
+                    "mtu",
+                    old.mtu != new.mtu && !(old.follows_mtu() && new.follows_mtu()),
+                ),
             ];
             let keys = differences.iter().filter(|(_, differs)| *differs);
             changed.extend(keys.map(|(key, _)| format!("ports.{}.{key}", old.name)));

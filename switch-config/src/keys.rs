@@ -32,7 +32,7 @@ tables! {
     UDP "[[ibcs.udp]]": port offset width metric operator step uninitialized;
     BRIDGE "[bridge]": learning aging capacity;
     PORT "[[ports]]": name range device speed mtu macs ibcs locator profiles vlan trunk worker rx_queues
-        last_hop_dscp pfc_delay pfc_headroom;
+        merge_tcp last_hop_dscp pfc_delay pfc_headroom;
     LAG "[[lags]]": name members macs vlan trunk;
     INTERFACE "[[interfaces]]": port vlan mac addresses;
     ROUTE "[[routes]]": prefix via interface blackhole;

@@ -13,7 +13,7 @@ pub const WORKERS: usize = 64;
 pub const BUFFER: Bytes = Bytes(16 << 30);
 pub const CELLS: u64 = 1 << 26;
 pub const CELL: RangeInclusive<Bytes> = Bytes(32)..=Bytes(16 << 10);
-pub const MTU: RangeInclusive<u16> = 68..=9216;
+pub const MTU: RangeInclusive<u16> = 68..=9600;
 pub const SPEED: RangeInclusive<Rate> = Rate(1000)..=Rate(10_000_000_000_000);
 /// The longest time that any setting may name: 10,000 hours.
 pub const TIME: Nanos = Nanos(10_000 * 3600 * 1_000_000_000);

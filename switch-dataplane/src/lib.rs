@@ -5,18 +5,25 @@
 //! | Module | Holds |
 //! |---|---|
 //! | `runtime` | [`Dataplane`]: start-up, the workers, the slow path and the supervisor |
+//! | [`files`] | The limit on open files |
 //! | `device` | What ports are attached to: our `af_packet` driver, and DPDK's drivers |
 //! | `dpdk` | Safe wrappers of the EAL, mbufs, pools and Ethernet devices |
 //! | [`probe`] | Events, captures and traces on their way out of the workers |
-//! | [`memory`], [`allocator`], `os` | Memory limits, the allocator, and system calls |
+//! | `kernel`, [`memory`], `cgroup` | What Linux says of its interfaces and qdiscs, and of our limits |
+//! | `warning`, [`allocator`], `os` | Causes of lost traffic, the allocator, and system calls |
 
 pub mod allocator;
+mod cgroup;
 mod device;
 mod dpdk;
+pub mod files;
+mod kernel;
 pub mod memory;
 mod os;
 pub mod probe;
 mod runtime;
+mod warning;
 
 pub use os::peer_groups;
-pub use runtime::{Dataplane, WorkerStats};
+pub use runtime::{Dataplane, Loop, WorkerStats};
+pub use warning::Warning;

@@ -18,14 +18,8 @@ fn refused(lab: &Lab, wrapper: &[&str], config: &str, status: i32, words: &str) 
 fn a_missing_or_unfit_device_is_named_with_its_port() {
     let lab = lab!();
     let _h1 = lab.host(1);
-    lab.sh("echo mine > notes");
+    lab.sh("echo mine > notes; mkfifo pipe");
     for (device, status, words) in [
-        ("af_packet:veth9", 1, "port a: there is no interface veth9"),
-        (
-            "net_af_packet0,iface=veth9",
-            1,
-            "port a: there is no interface veth9",
-        ),
         ("af_packet:lo", 2, "lo is not an Ethernet interface"),
         ("tap:veth1", 1, "an interface veth1 exists already"),
         ("fffe:ff:1f.7", 1, "there is no PCI device fffe:ff:1f.7"),
@@ -44,6 +38,7 @@ fn a_missing_or_unfit_device_is_named_with_its_port() {
             2,
             "stalls its worker",
         ),
+        ("net_pcap0,tx_pcap=pipe", 2, "pipe is a pipe"),
         ("vhost:notes", 1, "it is not a socket"),
         ("net_unheard_of0", 1, "port a: cannot open net_unheard_of0"),
         ("net_null0,colour=red", 1, "port a: cannot open net_null0"),
@@ -146,7 +141,7 @@ fn a_two_port_switch_is_small_quiet_and_asleep_when_idle() {
     let _hosts = (lab.host(1), lab.host(2));
     let mut switch = lab.switch(&veth_ports(2));
 
-    assert!(switch.memory("VmHWM") < 400_000_000);
+    assert!(switch.memory("VmHWM") < 200_000_000);
     let worker = format!(
         "cat /proc/{}/task/*/stat | grep -F '(worker0)'",
         switch.id()

@@ -59,3 +59,12 @@ pub struct Port {
     /// The headroom of each lossless class, in place of the derived one.
     pub pfc_headroom: Option<Bytes>,
 }
+
+impl Port {
+    /// See [`Device::follows_mtu`].
+    pub fn follows_mtu(&self) -> bool {
+        self.device
+            .as_ref()
+            .is_some_and(|device| device.follows_mtu)
+    }
+}

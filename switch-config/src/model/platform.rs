@@ -46,6 +46,12 @@ pub struct Device {
     /// The worker that owns the port, as a place in [`Dataplane::cores`].
     pub worker: Option<usize>,
     pub rx_queues: Option<u16>,
+    /// Whether the running port takes its interface's MTU in place of [`crate::Port::mtu`], as an
+    /// `af_packet:` port without an `mtu` key does.
+    pub follows_mtu: bool,
+    /// Whether an `af_packet:` port hands Linux a flow's TCP segments as one frame. `None` leaves
+    /// that to the port's speed and load.
+    pub merge_tcp: Option<bool>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -72,7 +72,7 @@ fn device(table: Table<'_>, config: &Config) -> Result<Option<Device>, Error> {
     let Some(kind) = table.get("device")? else {
         let reason = "this applies to a device; add `device`, or remove this";
         return table
-            .refuse(&["worker", "rx_queues"], reason)
+            .refuse(&["worker", "rx_queues", "merge_tcp"], reason)
             .map(|()| None);
     };
     let worker = table.get("worker")?;
@@ -84,10 +84,19 @@ fn device(table: Table<'_>, config: &Config) -> Result<Option<Device>, Error> {
         return Err(table.error("worker", message));
     }
     let rx_queues = table.within("rx_queues", 1..=limits::WORKERS as u16)?;
+    let is_af_packet = matches!(kind, DeviceKind::AfPacket(_));
+    if !is_af_packet {
+        table.refuse(
+            &["merge_tcp"],
+            "only an af_packet: device merges segments; remove this",
+        )?;
+    }
     Ok(Some(Device {
         kind,
         worker,
         rx_queues,
+        follows_mtu: is_af_packet && table.node("mtu").is_none(),
+        merge_tcp: table.get("merge_tcp")?,
     }))
 }
 

@@ -43,11 +43,12 @@ fn port(port: &Port, sheet: &mut Sheet) {
         sheet
             .text("device", &device.kind)
             .bare_if("worker", device.worker)
-            .bare_if("rx_queues", device.rx_queues);
+            .bare_if("rx_queues", device.rx_queues)
+            .bare_if("merge_tcp", device.merge_tcp);
     }
     sheet
         .text_if("speed", port.speed)
-        .bare("mtu", port.mtu)
+        .bare_if("mtu", (!port.follows_mtu()).then_some(port.mtu))
         .text_list("macs", &port.macs)
         .text("ibcs", port.ibcs)
         .bare("locator", port.locator)

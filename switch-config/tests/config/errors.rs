@@ -55,7 +55,7 @@ fn a_wrong_value_gets_the_right_form() {
         ("profiles.p.dynamic_ecn.offset = 1", "profiles.p.dynamic_ecn", "`floor` is missing"),
         ("classes = [{ id = 8 }]", "classes.8.id", "0 to 7"),
         ("classes = [{ id = 1, dscp = [64] }]", "classes.1.dscp", "0 to 63"),
-        ("ports = [{ name = 'a', mtu = 70000 }]", "ports.a.mtu", "68 to 9216"),
+        ("ports = [{ name = 'a', mtu = 70000 }]", "ports.a.mtu", "68 to 9600"),
         ("ports = [{ name = 'a', speed = '0Gbps' }]", "ports.a.speed", "1Kbps to 10Tbps"),
         ("ports = [{ name = 'a', macs = ['01:00:5e:00:00:01'] }]", "ports.a.macs", "unicast"),
         ("ports = [{ name = \"a\\u001b\" }]", "ports.a\\u{1b}.name", "control characters"),

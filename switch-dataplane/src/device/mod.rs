@@ -4,20 +4,23 @@
 //! that workers use, which never block or log, and a [`Monitor`] for the supervisor, which may.
 
 mod af_packet;
+pub mod diagnose;
 mod eth;
 mod interface;
-mod netlink;
-mod overlong;
+mod transmit;
 
-pub use netlink::LinkChanges;
-
-use crate::dpdk::{Bursts, Eal, MAX_ETH_PORTS, Mbuf, Pool};
+use crate::dpdk::{Bursts, Eal, MAX_ETH_PORTS, Mbuf, Pools};
+use crate::warning::Problem;
 use anyhow::Context;
+use interface::PortInterface;
 use std::collections::HashMap;
 use std::os::fd::RawFd;
 use switch_config::BadInput;
-use switch_config::{Config, DeviceKind, Port, Rate};
+use switch_config::{Config, Device, DeviceKind, Port, Rate};
 use switch_core::{DropReason, MAX_L2_OVERHEAD, Refused};
+
+/// The room that drivers expect of an mbuf. A port whose frames need more uses jumbo mbufs too.
+const USUAL_ROOM: usize = 2048;
 
 /// Counts frames that a device received and lost.
 pub type Lost<'a> = &'a mut dyn FnMut(DropReason, u64);
@@ -27,8 +30,17 @@ pub trait Receiver: Send {
     /// Puts at most `BURST` frames into the empty `frames`.
     fn receive(&mut self, frames: &mut Vec<Mbuf>, lost: Lost);
 
-    /// A descriptor that is readable while frames wait. Without one, the queue must be polled.
-    fn fd(&self) -> Option<RawFd>;
+    /// How a sleeping worker learns that frames wait.
+    fn fd(&self) -> Wakeup;
+}
+
+#[derive(Clone, Copy)]
+pub enum Wakeup {
+    Readable(RawFd),
+    /// It must keep looking.
+    Poll,
+    /// No frame can come before the supervisor has rung the worker's doorbell.
+    Doorbell,
 }
 
 /// The transmit queue.
@@ -39,11 +51,23 @@ pub trait Sender: Send {
 
 /// Watches a device and repairs it. Dropping this, after the queues, closes the device.
 pub trait Monitor: Send {
-    /// Finds the state of the link, opens a device that has come back, and logs its problems.
+    /// Finds the state of the link, and opens a device that has come or come back.
     fn check(&mut self, bursts: &dyn Bursts) -> Link;
 
     /// Counts what the device has lost since the last call.
     fn count_losses(&mut self, lost: Lost);
+
+    /// The existing Linux interface that the port is attached to, if it has that kind of device.
+    fn interface(&self) -> Option<&PortInterface>;
+
+    /// Takes the settings that can change while the switch runs. [`Monitor::diagnose`] follows.
+    fn configure(&mut self, _config: &Config, _port: &Port) {}
+
+    /// What in the device's present state loses or delays the traffic of `port`.
+    fn diagnose(&mut self, port: &Port) -> Vec<Problem>;
+
+    /// The cause and the fix of drops for this reason, if the device knows them.
+    fn explain(&self, reason: DropReason) -> Option<String>;
 
     /// A descriptor that becomes writable when a link that is down comes up.
     fn writable_when_up(&self) -> Option<RawFd> {
@@ -55,8 +79,10 @@ pub trait Monitor: Send {
 pub enum Link {
     /// With the line rate, if the device is a real NIC.
     Up(Option<Rate>),
-    /// With the reason.
+    /// With the reason and its fix.
     Down(&'static str),
+    /// The port's interface has not appeared yet.
+    Awaited,
 }
 
 /// The parts of an open device.
@@ -73,8 +99,16 @@ pub struct Needs {
     pub rx_queues: usize,
     /// The most mbufs that the driver holds.
     pub mbufs: usize,
-    /// The least room that each mbuf must have.
+    /// The least room that each standard mbuf must have.
     pub room: usize,
+    /// The room that the longest frames need from the start, if that is more.
+    pub jumbo_room: usize,
+    /// Whether the driver's own mbufs are jumbo ones.
+    pub receives_in_jumbo: bool,
+    /// Whether the port may come to have any MTU.
+    pub follows_mtu: bool,
+    /// The memory of the driver's own rings.
+    pub bytes: usize,
     /// Whether hardware or another process reaches into the mbufs, so they must be the EAL's.
     pub eal_memory: bool,
     /// The devargs that the EAL must allow on the PCI bus.
@@ -82,10 +116,9 @@ pub struct Needs {
     pub numa_node: Option<u32>,
 }
 
-/// A port's device, known to be there and not yet opened.
+/// A port's device, checked and not yet opened.
 pub struct Plan {
     port: String,
-    mtu: u16,
     driver: Driver,
     pub needs: Needs,
 }
@@ -105,6 +138,19 @@ pub fn plan(config: &Config, workers: usize) -> anyhow::Result<Vec<Plan>> {
     let plans = plans.collect::<anyhow::Result<Vec<_>>>()?;
     check_dpdk_devices(&plans)?;
     Ok(plans)
+}
+
+/// The most files that the ports' devices hold open.
+pub fn files_needed(config: &Config, workers: usize) -> usize {
+    let devices = || config.ports.iter().flat_map(|port| &port.device);
+    let rx_sockets = |device: &Device| match device.kind {
+        DeviceKind::AfPacket(_) => Some(device.rx_queues.map_or(1, usize::from)),
+        _ => None,
+    };
+    let of_device =
+        |device| rx_sockets(device).map_or_else(|| eth::files(device, workers), |rx| rx + 1);
+    // A port opens its new sockets before it closes the old ones.
+    devices().map(of_device).sum::<usize>() + devices().filter_map(rx_sockets).max().unwrap_or(0)
 }
 
 fn check_dpdk_devices(plans: &[Plan]) -> Result<(), BadInput> {
@@ -136,39 +182,39 @@ impl Plan {
             let fix = "add one, such as device = \"af_packet:eth1\"";
             anyhow::bail!(BadInput(format!("it has no device to run on; {fix}")));
         };
-        let (driver, mut needs) = if let DeviceKind::AfPacket(interface) = &device.kind {
-            let (plan, needs) = af_packet::Plan::new(interface, device.rx_queues, ports)?;
+        let (driver, needs) = if let DeviceKind::AfPacket(interface) = &device.kind {
+            let (plan, needs) = af_packet::Plan::new(interface, device, port, ports)?;
             (Driver::AfPacket(plan), needs)
         } else {
             let (plan, needs) = eth::Plan::new(device, index, port.mtu, workers)?;
             (Driver::Eth(plan), needs)
         };
-        needs.room = needs.room.max(longest_frame(port.mtu));
         Ok(Self {
             port: port.name.clone(),
-            mtu: port.mtu,
             driver,
             needs,
         })
     }
 
-    /// Opens the device. `pools` has one pool for each of [`Needs::rx_queues`].
-    pub fn open(self, eal: Eal, pools: Vec<Pool>) -> anyhow::Result<Opened> {
+    /// Opens the device of `port`. `pools` has an entry for each of [`Needs::rx_queues`], and
+    /// `one_pool` says whether the process will never have any other pool.
+    pub fn open(
+        self,
+        eal: Eal,
+        config: &Config,
+        port: &Port,
+        pools: Vec<Pools>,
+        one_pool: bool,
+    ) -> anyhow::Result<Opened> {
         match self.driver {
-            Driver::AfPacket(plan) => plan.open(&self.port, self.mtu, pools[0]),
-            Driver::Eth(plan) => plan.open(eal, &self.port, self.mtu, pools),
+            Driver::AfPacket(plan) => plan.open(config, port, pools),
+            Driver::Eth(plan) => plan.open(eal, port, pools, one_pool),
         }
         .with_context(|| format!("port {}", self.port))
     }
 }
 
 /// The longest frame that the engine accepts on a port with this MTU.
-fn longest_frame(mtu: u16) -> usize {
+pub fn longest_frame(mtu: u16) -> usize {
     usize::from(mtu) + MAX_L2_OVERHEAD
-}
-
-/// Adds a frame that a device will never send to `refused`.
-fn refuse(refused: &mut Refused, len: usize) {
-    refused.packets += 1;
-    refused.bytes += len as u64;
 }

@@ -3,13 +3,13 @@
 //! The queues outlive any one device: while the port is detached they receive and take nothing,
 //! so a device can be removed and probed again under running workers.
 
-use super::{Eal, Error, Mbuf, Pool, attempt};
+use super::{Eal, Error, Mbuf, Pool, Pools, attempt};
 use dpdk_sys::{cs_eth_link, cs_eth_losses};
 use std::ffi::{CString, NulError};
 use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI32, AtomicU16, Ordering};
-use switch_core::BURST;
+use switch_core::{BURST, DropReason, Frame};
 
 pub use dpdk_sys::{cs_eth_info as Capabilities, cs_eth_setup as Setup};
 
@@ -51,6 +51,9 @@ pub struct EthPort {
 pub struct RxQueue {
     attachment: Arc<Attachment>,
     queue: u16,
+    pools: Pools,
+    /// The longest frame that stays in the mbuf in which it came, whatever its length. It is 0 if
+    /// the driver fills jumbo mbufs.
     room: u16,
 }
 
@@ -85,28 +88,42 @@ impl EthDevice {
 }
 
 impl EthPort {
-    /// A detached port for `device`, with an RX queue for each of `pools`.
-    pub fn new(device: EthDevice, pools: Vec<Pool>) -> (Self, Vec<RxQueue>, TxQueue) {
+    /// A detached port for `device`, with an RX queue for each of `pools`. A driver that cannot
+    /// chain standard mbufs for a long frame is given the jumbo ones, if there are any.
+    pub fn new(
+        device: EthDevice,
+        pools: &[Pools],
+        in_jumbo: bool,
+    ) -> (Self, Vec<RxQueue>, TxQueue) {
+        let jumbo = |pools: &Pools| pools.jumbo().filter(|_| in_jumbo);
         let attachment = Arc::new(Attachment {
             id: DETACHED.into(),
             fds: pools.iter().map(|_| AtomicI32::new(-1)).collect(),
         });
-        let rx_queue = |(queue, pool): (u16, &Pool)| RxQueue {
+        let rx_queue = |(queue, pools): (u16, &Pools)| RxQueue {
             attachment: attachment.clone(),
             queue,
-            room: pool.size().room,
+            pools: *pools,
+            room: jumbo(pools).map_or(pools.standard().size().room, |_| 0),
         };
-        let rx = (0..).zip(&pools).map(rx_queue).collect();
+        let rx = (0..).zip(pools).map(rx_queue).collect();
         let tx = TxQueue {
             attachment: attachment.clone(),
         };
         let port = Self {
             device,
-            pools,
+            pools: pools
+                .iter()
+                .map(|it| jumbo(it).unwrap_or(it.standard()))
+                .collect(),
             id: None,
             attachment,
         };
         (port, rx, tx)
+    }
+
+    pub fn capabilities(&self) -> Result<Capabilities, Error> {
+        self.device.capabilities()
     }
 
     /// Starts the device and opens the queues.
@@ -224,13 +241,12 @@ impl Attachment {
 }
 
 impl RxQueue {
-    /// Fills the empty `frames` with a burst. Returns how many more arrived that were chained or
-    /// too long for an mbuf, and were freed.
+    /// Fills the empty `frames` with a burst. Each frame is in one mbuf of the size that suits it.
     #[inline]
-    pub fn receive(&mut self, frames: &mut Vec<Mbuf>) -> usize {
+    pub fn receive(&mut self, frames: &mut Vec<Mbuf>, lost: &mut dyn FnMut(DropReason, u64)) {
         assert!(frames.is_empty() && frames.capacity() >= BURST);
         let Some(id) = self.attachment.port() else {
-            return 0;
+            return;
         };
         // SAFETY: the port is started and the queue is ours alone. The driver writes at most
         // `BURST` pointers to mbufs that it gives up, and an `Mbuf` is such a pointer.
@@ -238,15 +254,32 @@ impl RxQueue {
             let count = dpdk_sys::cs_eth_rx(id, self.queue, frames.as_mut_ptr().cast(), BURST as _);
             frames.set_len(count.into());
         }
-        let (arrived, room) = (frames.len(), self.room);
+        let room = self.room;
         frames.iter().for_each(Mbuf::prefetch_data);
         if frames
             .iter()
             .fold(false, |any, frame| any | !frame.is_whole(room))
         {
-            frames.retain(|frame| frame.is_whole(room));
+            frames.retain_mut(|frame| self.repack(frame).map_err(|reason| lost(reason, 1)).is_ok());
         }
-        arrived - frames.len()
+    }
+
+    /// Copies a chained frame, or a short one in a jumbo mbuf, to an mbuf of its own size.
+    fn repack(&self, frame: &mut Mbuf) -> Result<(), DropReason> {
+        let (len, standard) = (frame.chain_len(), self.pools.standard().size().room);
+        let is_misplaced = len <= standard.into() && frame.room() > standard;
+        if frame.is_whole(frame.room()) && !is_misplaced {
+            return Ok(());
+        }
+        if !self.pools.holds(len) {
+            return Err(DropReason::Oversize);
+        }
+        let mut copy = self.pools.alloc(len).ok_or(DropReason::NoMemory)?;
+        if !frame.gather(copy.bytes_mut()) {
+            return Err(DropReason::RxError);
+        }
+        *frame = copy;
+        Ok(())
     }
 
     /// A descriptor that is readable while frames wait, if the port has RX interrupts.

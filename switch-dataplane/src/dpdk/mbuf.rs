@@ -1,5 +1,6 @@
 //! A frame in a DPDK packet buffer.
 
+use super::pools;
 use dpdk_sys::cs_mbuf;
 use std::ptr::NonNull;
 use switch_core::{Frame, cache};
@@ -7,7 +8,7 @@ use switch_core::{Frame, cache};
 /// Owns one mbuf that has one segment and no other reference.
 ///
 /// Its data lies within its buffer: `data_off + data_len <= buf_len`. Only bursts that have just
-/// arrived can break these rules, and [`super::RxQueue`] weeds those out with [`Mbuf::is_whole`].
+/// arrived can break these rules, and [`super::RxQueue`] copies those that fail [`Mbuf::is_whole`].
 #[repr(transparent)]
 pub struct Mbuf(NonNull<cs_mbuf>);
 
@@ -36,6 +37,34 @@ impl Mbuf {
     pub(super) fn prefetch_data(&self) {
         let distance = dpdk_sys::CS_MBUF_DATA_DISTANCE as usize;
         cache::prefetch_line(self.0.as_ptr().wrapping_byte_add(distance));
+    }
+
+    /// What the mbuf holds after the usual headroom.
+    pub(super) fn room(&self) -> u16 {
+        self.header()
+            .buf_len
+            .saturating_sub(dpdk_sys::RTE_PKTMBUF_HEADROOM as u16)
+    }
+
+    /// The length of a frame as a driver delivered it, in however many segments.
+    pub(super) fn chain_len(&self) -> usize {
+        self.header().pkt_len as usize
+    }
+
+    /// Copies all segments to `out`. Returns whether they held exactly so many bytes.
+    pub(super) fn gather(&self, out: &mut [u8]) -> bool {
+        // SAFETY: the call reads only within the segments' buffers, and writes only within `out`.
+        unsafe { dpdk_sys::cs_mbuf_gather(self.0.as_ptr(), out.as_mut_ptr(), out.len()) }
+    }
+
+    /// Lengthens a frame that is shorter than `len` with zeros.
+    #[inline]
+    pub fn pad_to(&mut self, len: usize) {
+        let (header, short) = (self.header(), self.wire_len());
+        if short < len && usize::from(header.data_off) + len <= header.buf_len.into() {
+            self.set_len(len as u16);
+            self.bytes_mut()[short..].fill(0);
+        }
     }
 
     #[inline]
@@ -81,6 +110,7 @@ impl Frame for Mbuf {
     #[inline]
     fn truncate(&mut self, len: usize) {
         self.set_len(len.min(self.wire_len()) as u16);
+        pools::move_to_standard(self);
     }
 
     #[inline]

@@ -5,6 +5,7 @@ mod ethdev;
 mod log;
 mod mbuf;
 mod pool;
+mod pools;
 
 pub use eal::Eal;
 pub use ethdev::{
@@ -12,6 +13,7 @@ pub use ethdev::{
 };
 pub use mbuf::Mbuf;
 pub use pool::{Backing, Pool, PoolSize};
+pub use pools::Pools;
 
 use std::sync::{Mutex, PoisonError};
 

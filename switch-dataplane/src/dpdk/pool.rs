@@ -7,8 +7,6 @@ use std::ffi::CString;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// The mbufs that each registered thread keeps at hand.
-const CACHE: u32 = dpdk_sys::RTE_MEMPOOL_CACHE_MAX_SIZE;
 const TRANSPARENT_HUGE_PAGE: usize = 2 << 20;
 const PAGE: usize = 4 << 10;
 
@@ -19,6 +17,8 @@ static POOLS: AtomicUsize = AtomicUsize::new(0);
 pub struct PoolSize {
     pub mbufs: usize,
     pub room: u16,
+    /// The mbufs that each registered thread keeps at hand.
+    pub cache: u32,
 }
 
 /// Where a pool's memory comes from.
@@ -44,9 +44,13 @@ unsafe impl Send for Pool {}
 unsafe impl Sync for Pool {}
 
 impl PoolSize {
-    /// The most mbufs that can lie unused in one thread's cache.
-    pub const STRANDED: usize = CACHE as usize * 3 / 2;
+    pub const MAX_CACHE: u32 = dpdk_sys::RTE_MEMPOOL_CACHE_MAX_SIZE;
     pub const MAX_ROOM: u16 = u16::MAX - dpdk_sys::RTE_PKTMBUF_HEADROOM as u16;
+
+    /// The most mbufs that can lie unused in one thread's cache of this size.
+    pub const fn stranded(cache: u32) -> usize {
+        cache as usize * 3 / 2
+    }
 
     /// An upper bound on the memory of one mbuf: its headers, headroom, data and padding.
     fn mbuf_bytes(self) -> usize {
@@ -71,7 +75,7 @@ impl Pool {
         let raw = if let Backing::Eal(node) = backing {
             let node = node.map_or(-1, u32::cast_signed);
             // SAFETY: the EAL has started, and it copies the name.
-            created(|| unsafe { dpdk_sys::cs_pool_create(name, count, CACHE, room, node) })?
+            created(|| unsafe { dpdk_sys::cs_pool_create(name, count, size.cache, room, node) })?
         } else {
             // SAFETY: the call only computes.
             let stride = unsafe { dpdk_sys::cs_pool_stride(room) };
@@ -84,15 +88,10 @@ impl Pool {
             let start = map_for_good(len, stride, backing)?.cast();
             // SAFETY: as above, and the `len` bytes at `start` are the pool's for good.
             created(|| unsafe {
-                dpdk_sys::cs_pool_create_in(name, count, CACHE, room, start, len)
+                dpdk_sys::cs_pool_create_in(name, count, size.cache, room, start, len)
             })?
         };
         Ok(Self { raw, size })
-    }
-
-    /// Whether the process has made exactly one pool.
-    pub fn is_only_one() -> bool {
-        POOLS.load(Relaxed) == 1
     }
 
     #[inline]
@@ -147,9 +146,9 @@ fn map_for_good(len: usize, stride: usize, backing: Backing) -> std::io::Result<
     let mapping = Mapping::new(len, libc::MAP_PRIVATE | flags, None)?;
     if is_reserved {
         mapping.populate()?;
-    } else if stride <= PAGE {
+    } else {
         // Not for jumbo mbufs: most of each is never touched, and in small pages costs nothing.
-        mapping.prefer_huge_pages();
+        mapping.want_huge_pages(stride <= PAGE);
     }
     Ok(std::mem::ManuallyDrop::new(mapping).start())
 }

@@ -39,6 +39,12 @@ struct Source {
 }
 
 impl Collector {
+    /// The memory of a probe's rings once they have been filled.
+    pub(crate) const BYTES_PER_PROBE: usize = EVENTS * size_of::<Event>()
+        + NOTES * size_of::<(u64, Note)>()
+        + FRAMES * size_of::<Captured>()
+        + FRAME_BYTES;
+
     /// A probe for one more thread.
     pub fn probe(&mut self) -> Probe {
         let missed = Arc::<Missed>::default();

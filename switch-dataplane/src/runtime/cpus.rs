@@ -45,7 +45,7 @@ impl Cpus {
             || (isolated().is_ok_and(|list| lists(&list, core)) && can_pin())
     }
 
-    /// Moves this thread, and so those that it starts, to the CPUs without a worker, if any are.
+    /// Moves every thread, and so those that they start, to the CPUs without a worker, if any are.
     pub fn keep_away_from(&self, workers: &[usize]) {
         let has_spare = self.allowed.iter().any(|core| !workers.contains(core));
         let mut set = nix::sched::CpuSet::new();
@@ -55,6 +55,11 @@ impl Cpus {
             .filter(|core| !(has_spare && workers.contains(core)));
         let moved = (chosen.copied().try_for_each(|core| set.set(core)))
             .and_then(|()| nix::sched::sched_setaffinity(nix::unistd::Pid::from_raw(0), &set));
+        let threads = std::fs::read_dir("/proc/self/task").into_iter().flatten();
+        for id in threads.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok()) {
+            // This fails as it did for this thread, or for one that has ended.
+            let _ = nix::sched::sched_setaffinity(nix::unistd::Pid::from_raw(id), &set);
+        }
         if let Err(error) = moved {
             tracing::warn!(
                 "the control threads share a worker's CPU, since moving them failed: {error}"

@@ -1,8 +1,9 @@
 //! The switch, with what the devices add to the operator's configuration.
 
 use crate::device::Link;
+use crate::warning::{Problem, Warning, listed};
 use std::sync::Arc;
-use switch_config::{Config, PortId, Rate};
+use switch_config::{Config, Device, DeviceKind, Port, PortId, Rate};
 use switch_core::Switch;
 
 pub struct Engine {
@@ -11,6 +12,8 @@ pub struct Engine {
     written: Arc<Config>,
     /// Each real NIC's line rate, which shapes its port unless `speed` is written.
     line_rates: Vec<Option<Rate>>,
+    /// Each Linux interface's MTU, which its port takes unless `mtu` is written.
+    mtus: Vec<Option<u16>>,
 }
 
 impl Engine {
@@ -19,6 +22,7 @@ impl Engine {
         Self {
             switch,
             line_rates: vec![None; written.ports.len()],
+            mtus: vec![None; written.ports.len()],
             written,
         }
     }
@@ -28,38 +32,67 @@ impl Engine {
     }
 
     pub fn reconfigure(&mut self, written: Arc<Config>) -> Result<(), String> {
-        let mut config = written.clone();
-        for (index, &rate) in self.line_rates.iter().enumerate() {
-            if rate.is_some()
-                && written
-                    .ports
-                    .get(index)
-                    .is_some_and(|port| port.speed.is_none())
-            {
-                Arc::make_mut(&mut config).ports[index].speed = rate;
-            }
-        }
-        self.switch.reconfigure(config)?;
+        self.switch.reconfigure(self.completed(&written))?;
         self.written = written;
         Ok(())
     }
 
-    pub fn set_links(&mut self, links: &[(PortId, Link)]) {
-        let before = self.line_rates.clone();
+    /// `written`, with what it leaves to the devices filled in.
+    fn completed(&self, written: &Arc<Config>) -> Arc<Config> {
+        let mut config = written.clone();
+        let devices = self.line_rates.iter().zip(&self.mtus);
+        for (index, (port, (&rate, &mtu))) in written.ports.iter().zip(devices).enumerate() {
+            let (speed, mtu) = with_device(port, rate, mtu);
+            if (speed, mtu) != (port.speed, port.mtu) {
+                let port = &mut Arc::make_mut(&mut config).ports[index];
+                (port.speed, port.mtu) = (speed, mtu);
+            }
+        }
+        config
+    }
+
+    /// The note on the virtual ports that have no `speed`, if there are any.
+    pub fn unshaped(&self) -> Option<Warning> {
+        let is_virtual = |device: &Device| !matches!(device.kind, DeviceKind::Pci(_));
+        let is_unshaped =
+            |port: &&Port| port.speed.is_none() && port.device.as_ref().is_some_and(is_virtual);
+        let ports = self.written.ports.iter().filter(is_unshaped);
+        let names: Vec<_> = ports.map(|port| port.name.as_str()).collect();
+        let message = format!(
+            "a virtual port without a speed builds no queue; set one for {}",
+            listed(&names)
+        );
+        (!names.is_empty()).then(|| Problem::new(Warning::UNSHAPED, message).of(None))
+    }
+
+    /// Takes the links and the interfaces' MTUs that have changed.
+    pub fn update(&mut self, links: &[(PortId, Link)], mtus: &[(PortId, u16)]) {
         for &(port, link) in links {
             if let Link::Up(rate) = link {
                 self.line_rates[port.index()] = rate;
             }
         }
-        if self.line_rates != before
-            && let Err(why) = self.reconfigure(self.written())
-        {
-            tracing::warn!("a port cannot be shaped to its link's speed: {why}");
+        for &(port, mtu) in mtus {
+            self.mtus[port.index()] = Some(mtu);
+        }
+        let in_force = self.switch.config().ports.iter().zip(&self.written.ports);
+        let mut ports = in_force.zip(self.line_rates.iter().zip(&self.mtus));
+        let is_stale = ports.any(|((now, written), (&rate, &mtu))| {
+            (now.speed, now.mtu) != with_device(written, rate, mtu)
+        });
+        if is_stale && let Err(why) = self.reconfigure(self.written()) {
+            tracing::warn!("a port cannot take its link's speed or MTU: {why}");
         }
         for &(port, link) in links {
             self.switch.set_link(port, matches!(link, Link::Up(_)));
         }
     }
+}
+
+/// The speed and the MTU of `port`, given those of its device.
+fn with_device(port: &Port, rate: Option<Rate>, mtu: Option<u16>) -> (Option<Rate>, u16) {
+    let mtu = mtu.filter(|_| port.follows_mtu());
+    (port.speed.or(rate), mtu.unwrap_or(port.mtu))
 }
 
 #[cfg(test)]
@@ -74,7 +107,7 @@ mod tests {
         let (switch, _workers) =
             Switch::new::<HeapFrame>(config.clone(), 1, vec![0, 0], Clock::Real);
         let (mut engine, link) = (Engine::new(switch), Link::Up(Some(Rate(25_000_000_000))));
-        engine.set_links(&[(PortId(0), link), (PortId(1), link)]);
+        engine.update(&[(PortId(0), link), (PortId(1), link)], &[]);
         engine.reconfigure(config.clone()).unwrap();
 
         let speeds: Vec<_> = engine

@@ -3,14 +3,14 @@
 use super::cache_flush::CacheFlush;
 use super::threads::Threads;
 use crate::device::Sender;
-use crate::dpdk::{Mbuf, Pool};
+use crate::dpdk::{Mbuf, Pools};
 use crate::probe::Probe;
 use std::sync::Arc;
 use switch_config::{Nanos, PortId};
-use switch_core::{Dropped, Event, Host, Peer, Refused, Step, TraceId};
+use switch_core::{Dropped, Event, Host, Moved, Peer, Refused, Step, TraceId};
 
 pub struct WorkerHost {
-    pub pool: Pool,
+    pub pool: Pools,
     /// For each port, its transmit queue if this worker owns the port.
     pub senders: Vec<Option<Box<dyn Sender>>>,
     pub probe: Probe,
@@ -40,6 +40,11 @@ impl Host for WorkerHost {
             .transmit(port, frames, now, |frames| sender.send(frames));
         self.sent += (offered - frames.len()) as u64 - refused.packets;
         refused
+    }
+
+    fn moved(&mut self, moved: Moved) {
+        // A loop makes far more moves than it takes to find it.
+        let _ = self.threads.moves.push(moved);
     }
 
     fn event(&mut self, event: Event) {

@@ -4,8 +4,8 @@
 //! no descriptor must still be polled, at intervals that grow with the length of the quiet.
 
 use super::doorbell::Doorbell;
+use crate::device::Wakeup;
 use crate::os;
-use std::os::fd::RawFd;
 use std::time::Duration;
 use switch_config::Nanos;
 
@@ -55,7 +55,7 @@ impl Sleeper {
         now: Nanos,
         deadline: Option<Nanos>,
         doorbell: &Doorbell,
-        queues: impl Iterator<Item = Option<RawFd>>,
+        queues: impl Iterator<Item = Wakeup>,
     ) {
         let quiet = now - self.last_work;
         let linger = if self.must_poll {
@@ -74,12 +74,21 @@ impl Sleeper {
             return doorbell.arm();
         }
 
-        for (watch, fd) in self.fds.iter_mut().zip(queues.chain([Some(doorbell.fd())])) {
+        self.must_poll = false;
+        for (watch, wakeup) in self
+            .fds
+            .iter_mut()
+            .zip(queues.chain([Wakeup::Readable(doorbell.fd())]))
+        {
             // The descriptor of a device that has gone would end every sleep at once.
             let has_failed = watch.revents & !libc::POLLIN != 0;
-            *watch = os::watch(fd.filter(|_| !has_failed), libc::POLLIN);
+            let fd = match wakeup {
+                Wakeup::Readable(fd) if !has_failed => Some(fd),
+                _ => None,
+            };
+            self.must_poll |= fd.is_none() && !matches!(wakeup, Wakeup::Doorbell);
+            *watch = os::watch(fd, libc::POLLIN);
         }
-        self.must_poll = self.fds.iter().any(|watch| watch.fd < 0);
         if self.must_poll {
             sleep = sleep
                 .min(Nanos(quiet.0 / POLLS_PER_QUIET))

@@ -1,164 +1,305 @@
-//! Sizes the mbuf pools, and chooses the memory for them.
+//! Sizes the mbuf pools, checks that the switch fits its memory, and makes the pools.
 
-use crate::device::Needs;
-use crate::dpdk::{Backing, Eal, Pool, PoolSize};
+use crate::device::{Needs, longest_frame};
+use crate::dpdk::{Backing, Eal, Pool, PoolSize, Pools};
 use crate::os::kernel_figure;
-use anyhow::Context;
-use std::collections::BTreeSet;
-use switch_config::BadInput;
-use switch_config::{Config, Hugepages};
-use switch_core::{BURST, Switch};
+use crate::probe::Collector;
+use anyhow::{Context, anyhow};
+use std::collections::{BTreeMap, BTreeSet};
+use switch_config::{BadInput, Config, Hugepages, Storage, limits};
+use switch_core::{BURST, MAX_L2_OVERHEAD, Switch};
 
 const MIB: usize = 1 << 20;
-/// What the EAL and the drivers need beside the pools.
+/// The address space that the EAL and the drivers need beside the pools.
 const EAL_BYTES: usize = 128 * MIB;
 /// The rings that hold pointers to an mbuf: its pool's, and perhaps a driver's.
 const RING_BYTES_PER_MBUF: usize = 32;
+/// The least room of a standard mbuf. It holds an MTU of 1,600, as links that carry tags often have.
+const LEAST_ROOM: usize = 1664;
+/// Jumbo frames are few, and every mbuf that a cache can strand must be paid for.
+const JUMBO_CACHE: u32 = 64;
 
-pub struct Memory {
-    size: PoolSize,
+/// Upper bounds on what the rest of the process comes to use: DPDK and the threads, and the engine
+/// for each port, cell, bridge entry and route.
+const BASE_BYTES: usize = 16 * MIB;
+const BYTES_PER_PORT: usize = 256 << 10;
+const BYTES_PER_CELL: usize = 64;
+const BYTES_PER_BRIDGE_ENTRY: usize = 64;
+const BYTES_PER_ROUTE: usize = 256;
+
+/// The pools that are to be made.
+pub struct MemoryPlan {
+    standard: PoolSize,
+    /// `None` if no port can ever carry a frame that is too long for a standard mbuf.
+    jumbo: Option<PoolSize>,
+    starts_with_jumbo: bool,
     hugepages: Hugepages,
     source: Source,
 }
 
+#[derive(Clone, Copy, PartialEq)]
 enum Source {
     /// No device reaches into the mbufs, so they are packed densely in memory that we map.
     Ours,
     EalSmallPages,
-    /// A pool on each of these NUMA nodes. Any one of them may have to fill the whole buffer.
-    EalHugePages(BTreeSet<Option<u32>>),
+    /// Pools on each NUMA node that has a worker. Any one of them may have to fill the whole buffer.
+    EalHugePages,
 }
 
-impl Memory {
-    pub fn plan(
+/// The pools, by NUMA node, or under `None` if all workers share them.
+pub struct Memory {
+    plan: MemoryPlan,
+    eal: Eal,
+    pools: BTreeMap<Option<u32>, Pools>,
+}
+
+impl MemoryPlan {
+    pub fn new(
         config: &Config,
         needs: &[Needs],
         worker_nodes: &[Option<u32>],
     ) -> anyhow::Result<Self> {
-        let size = pool_size(config, needs, worker_nodes.len())?;
-        let hugepages = match config
-            .dataplane
-            .eal_args
-            .iter()
-            .any(|word| word == "--no-huge")
-        {
+        let (standard, jumbo) = pool_sizes(config, needs, worker_nodes.len())?;
+        let args = &config.dataplane.eal_args;
+        let hugepages = match args.iter().any(|word| word == "--no-huge") {
             true => Hugepages::Off,
             false => config.dataplane.hugepages,
         };
-        let nodes: BTreeSet<_> = worker_nodes.iter().copied().collect();
+        let starts_with_jumbo = needs
+            .iter()
+            .any(|needs| needs.jumbo_room > standard.room.into());
+        let first_jumbo = jumbo.filter(|_| starts_with_jumbo);
         let for_eal = needs.iter().any(|needs| needs.eal_memory);
         let huge_bytes = if for_eal {
-            nodes.len() * size.bytes() + EAL_BYTES
+            let nodes: BTreeSet<_> = worker_nodes.iter().collect();
+            nodes.len() * (standard.bytes() + first_jumbo.map_or(0, PoolSize::bytes)) + EAL_BYTES
         } else {
-            size.bytes()
+            standard.bytes()
         };
-        let has_huge_pages = hugepages != Hugepages::Off && free_huge_bytes() >= huge_bytes;
-        anyhow::ensure!(
-            has_huge_pages || hugepages != Hugepages::On,
-            "hugepages is \"on\" and the switch needs {} MiB of them, but {} MiB are free; \
-             raise vm.nr_hugepages by {}, or set hugepages = \"auto\"",
-            huge_bytes.div_ceil(MIB),
-            free_huge_bytes() / MIB,
-            huge_bytes
-                .saturating_sub(free_huge_bytes())
-                .div_ceil(huge_page())
-        );
-        let source = match (for_eal, has_huge_pages) {
-            (false, _) => Source::Ours,
-            (true, false) => Source::EalSmallPages,
-            (true, true) => Source::EalHugePages(nodes),
-        };
-        if !has_huge_pages {
-            check_available(if for_eal {
-                size.bytes_in_small_pages()
-            } else {
-                size.bytes()
-            })?;
-        }
-        Ok(Self {
-            size,
+        let has_huge_pages = has_huge_pages(hugepages, huge_bytes)?;
+        let plan = Self {
+            standard,
+            jumbo,
+            starts_with_jumbo,
             hugepages,
-            source,
-        })
+            source: match (for_eal, has_huge_pages) {
+                (false, _) => Source::Ours,
+                (true, false) => Source::EalSmallPages,
+                (true, true) => Source::EalHugePages,
+            },
+        };
+        let ordinary = beside_pools(config, needs, worker_nodes.len())
+            + standard.mbufs * RING_BYTES_PER_MBUF
+            + if has_huge_pages {
+                0
+            } else {
+                plan.ordinary_bytes(standard)
+            }
+            + first_jumbo.map_or(0, |jumbo| plan.ordinary_bytes(jumbo));
+        let fix = match config.buffer.storage {
+            Storage::Mbuf => "set buffer.storage = \"cells\", or lower buffer.size",
+            Storage::Cells => "or lower buffer.size",
+        };
+        crate::memory::require(ordinary).map_err(|shortage| anyhow!("{shortage}, {fix}"))?;
+        Ok(plan)
+    }
+
+    /// What a pool takes when it does not lie in reserved huge pages.
+    fn ordinary_bytes(&self, size: PoolSize) -> usize {
+        match self.source {
+            Source::Ours => size.bytes(),
+            Source::EalSmallPages => size.bytes_in_small_pages(),
+            Source::EalHugePages => 0,
+        }
     }
 
     /// The fixed amount of ordinary memory that the EAL needs, or `None` if it takes huge pages.
     pub fn eal_mebibytes(&self) -> Option<usize> {
-        let pool = match self.source {
-            Source::Ours => 0,
-            Source::EalSmallPages => self.size.bytes_in_small_pages(),
-            Source::EalHugePages(_) => return None,
+        let in_eal = |size: PoolSize| {
+            let is_inside = self.source == Source::EalSmallPages;
+            size.mbufs * RING_BYTES_PER_MBUF + usize::from(is_inside) * size.bytes_in_small_pages()
         };
-        Some((EAL_BYTES + pool + self.size.mbufs * RING_BYTES_PER_MBUF).div_ceil(MIB))
+        let bytes = EAL_BYTES + in_eal(self.standard) + self.jumbo.map_or(0, in_eal);
+        (self.source != Source::EalHugePages).then_some(bytes.div_ceil(MIB))
     }
 
-    /// Makes the pools, and returns each worker's.
-    pub fn allocate(&self, eal: Eal, worker_nodes: &[Option<u32>]) -> anyhow::Result<Vec<Pool>> {
+    pub fn allocate(self, eal: Eal, worker_nodes: &[Option<u32>]) -> anyhow::Result<Memory> {
+        let nodes: BTreeSet<_> = match self.source {
+            Source::EalHugePages => worker_nodes.iter().copied().collect(),
+            _ => [None].into(),
+        };
+        let standard = |node| {
+            let pool = self.new_pool(eal, self.standard, node, self.hugepages)?;
+            Ok((node, Pools::new(pool)))
+        };
+        let pools = nodes
+            .into_iter()
+            .map(standard)
+            .collect::<anyhow::Result<_>>()?;
+        let memory = Memory {
+            plan: self,
+            eal,
+            pools,
+        };
+        if let Some(size) = memory.plan.jumbo.filter(|_| memory.plan.starts_with_jumbo) {
+            memory.add_jumbo(size)?;
+        }
+        Ok(memory)
+    }
+
+    fn new_pool(
+        &self,
+        eal: Eal,
+        size: PoolSize,
+        node: Option<u32>,
+        hugepages: Hugepages,
+    ) -> anyhow::Result<Pool> {
         let new = |backing| {
-            let pool = Pool::new(eal, self.size, backing).with_context(|| {
-                format!("cannot allocate {} MiB of mbufs", self.size.bytes() / MIB)
-            })?;
-            tracing::debug!("made a pool: {:?} in {backing:?}", self.size);
+            let pool = Pool::new(eal, size, backing)
+                .with_context(|| format!("cannot allocate {} MiB of mbufs", size.bytes() / MIB))?;
+            tracing::debug!("made a pool: {size:?} in {backing:?}");
             anyhow::Ok(pool)
         };
-        let pool = match (&self.source, self.hugepages) {
+        match (self.source, hugepages) {
             (Source::Ours, Hugepages::Off) => new(Backing::Ordinary),
             (Source::Ours, Hugepages::On) => new(Backing::HugePages(huge_page())),
             (Source::Ours, Hugepages::Auto) => {
                 new(Backing::HugePages(huge_page())).or_else(|_| new(Backing::Ordinary))
             }
             (Source::EalSmallPages, _) => new(Backing::Eal(None)),
-            (Source::EalHugePages(nodes), _) => {
-                let near = |&node| new(Backing::Eal(node)).or_else(|_| new(Backing::Eal(None)));
-                let pools = nodes.iter().map(near).collect::<anyhow::Result<Vec<_>>>()?;
-                return Ok(worker_nodes
-                    .iter()
-                    .map(|node| pools[nodes.range(..node).count()])
-                    .collect());
+            (Source::EalHugePages, _) => {
+                new(Backing::Eal(node)).or_else(|_| new(Backing::Eal(None)))
             }
-        };
-        Ok(vec![pool?; worker_nodes.len()])
+        }
     }
 }
 
-/// Enough mbufs that the buffer's cells run out first, each with room for any port's frames.
-fn pool_size(config: &Config, needs: &[Needs], workers: usize) -> anyhow::Result<PoolSize> {
-    let in_devices: usize = needs.iter().map(|needs| needs.mbufs).sum();
-    // The slow path has a cache too, and so has the thread that opens the devices.
-    let in_threads = (workers + 2) * (PoolSize::STRANDED + BURST);
-    let room = needs.iter().map(|needs| needs.room).max().unwrap_or(0);
-    let room = u16::try_from(room)
-        .ok()
-        .filter(|&room| room <= PoolSize::MAX_ROOM);
-    Ok(PoolSize {
-        mbufs: Switch::frames_needed(config, workers) + in_devices + in_threads,
-        room: room.ok_or_else(|| {
-            BadInput(format!(
-                "no mbuf holds over {} bytes; lower the device's frame size",
-                PoolSize::MAX_ROOM
-            ))
-        })?,
-    })
+impl Memory {
+    /// The pools of a worker on this NUMA node.
+    pub fn pools(&self, node: Option<u32>) -> Pools {
+        *self.pools.get(&node).unwrap_or_else(|| &self.pools[&None])
+    }
+
+    /// Whether every mbuf will always come from the same pool.
+    pub fn has_one_pool(&self) -> bool {
+        self.pools.len() == 1 && self.plan.jumbo.is_none()
+    }
+
+    /// The largest MTU that needs no jumbo pool.
+    pub fn standard_mtu(&self) -> u16 {
+        self.plan.standard.room - MAX_L2_OVERHEAD as u16
+    }
+
+    /// Makes the jumbo pools if frames of this MTU need them. The error says what is lacking.
+    pub fn provide_for(&self, mtu: u16) -> anyhow::Result<()> {
+        let len = longest_frame(mtu);
+        if self.pools.values().all(|pools| pools.holds(len)) {
+            return Ok(());
+        }
+        let size = self.plan.jumbo.filter(|size| len <= size.room.into());
+        let size = size.context("no memory was planned for such frames; restart the switch")?;
+        crate::memory::require(self.plan.ordinary_bytes(size)).map_err(|shortage| {
+            anyhow!("{shortage}, or lower buffer.size, and restart the switch")
+        })?;
+        self.add_jumbo(size)
+    }
+
+    fn add_jumbo(&self, size: PoolSize) -> anyhow::Result<()> {
+        for (&node, pools) in self.pools.iter().filter(|(_, it)| it.jumbo().is_none()) {
+            // In small pages, the part of an mbuf that no frame has touched costs nothing.
+            pools.add_jumbo(self.plan.new_pool(self.eal, size, node, Hugepages::Off)?);
+        }
+        Ok(())
+    }
 }
 
-fn check_available(bytes: usize) -> anyhow::Result<()> {
-    let available = crate::memory::available().0;
+/// Enough mbufs of each size that the buffer's cells run out first.
+fn pool_sizes(
+    config: &Config,
+    needs: &[Needs],
+    workers: usize,
+) -> Result<(PoolSize, Option<PoolSize>), BadInput> {
+    let standard_room = needs.iter().map(|it| it.room).fold(LEAST_ROOM, usize::max);
+    let size = |frames: usize, room: usize, cache: u32, for_jumbo: bool| {
+        // A driver that wants jumbo mbufs gets standard ones if there are no others.
+        let devices = needs.iter().filter(|it| it.receives_in_jumbo || !for_jumbo);
+        let in_devices: usize = devices.map(|needs| needs.mbufs).sum();
+        // The slow path has a cache too, and so has the thread that opens the devices.
+        let in_threads = (workers + 2) * (PoolSize::stranded(cache) + BURST);
+        let most = PoolSize::MAX_ROOM;
+        let room = u16::try_from(room).ok().filter(|&room| room <= most);
+        let room = room.ok_or_else(|| {
+            BadInput(format!(
+                "no mbuf holds over {most} bytes; lower the device's frame size"
+            ))
+        })?;
+        let mbufs = frames + in_devices + in_threads;
+        Ok(PoolSize { mbufs, room, cache })
+    };
+    let jumbo_room = |needs: &Needs| match needs.follows_mtu {
+        true => longest_frame(*limits::MTU.end()),
+        false => needs.jumbo_room,
+    };
+    let jumbo_room = needs
+        .iter()
+        .map(jumbo_room)
+        .max()
+        .filter(|&it| it > standard_room);
+
+    let frames = Switch::frames_needed(config, workers);
+    let queued = if config.buffer.storage == Storage::Mbuf {
+        cells(config)
+    } else {
+        0
+    };
+    // A frame may lose its tags after it has been given its mbuf.
+    let cells_each = (standard_room - MAX_L2_OVERHEAD).div_ceil(config.buffer.cell.0 as usize);
+    let jumbo_frames = frames.saturating_sub(queued) + queued / cells_each;
+    let jumbo = jumbo_room.map(|room| size(jumbo_frames, room, JUMBO_CACHE, true));
+    Ok((
+        size(frames, standard_room, PoolSize::MAX_CACHE, false)?,
+        jumbo.transpose()?,
+    ))
+}
+
+fn cells(config: &Config) -> usize {
+    (config.buffer.size.0 / config.buffer.cell.0) as usize
+}
+
+/// The memory that the switch can come to need beside its mbufs.
+fn beside_pools(config: &Config, needs: &[Needs], workers: usize) -> usize {
+    let cell_data = match config.buffer.storage {
+        Storage::Mbuf => 0,
+        Storage::Cells => config.buffer.size.0 as usize,
+    };
+    BASE_BYTES
+        + workers * Collector::BYTES_PER_PROBE
+        + needs
+            .iter()
+            .map(|needs| BYTES_PER_PORT + needs.bytes)
+            .sum::<usize>()
+        + cell_data
+        + cells(config) * BYTES_PER_CELL
+        + config.bridge.capacity * BYTES_PER_BRIDGE_ENTRY
+        + config.routes.len() * BYTES_PER_ROUTE
+}
+
+/// Whether `bytes` of reserved huge pages are wanted and free. It is an error if they must be.
+fn has_huge_pages(hugepages: Hugepages, bytes: usize) -> anyhow::Result<bool> {
+    let pages = |label| kernel_figure("/proc/meminfo", label, 10).unwrap_or(0) as usize;
+    let free = pages("HugePages_Free:").saturating_sub(pages("HugePages_Rsvd:")) * huge_page();
     anyhow::ensure!(
-        bytes as u64 <= available,
-        "the mbufs for this buffer need {} MiB, but only {} MiB of memory are available; \
-         set buffer.storage = \"cells\", or lower buffer.size",
-        bytes / MIB,
-        available / MIB as u64
+        free >= bytes || hugepages != Hugepages::On,
+        "hugepages is \"on\" and the switch needs {} MiB of them, but {} MiB are free; \
+         raise vm.nr_hugepages by {}, or set hugepages = \"auto\"",
+        bytes.div_ceil(MIB),
+        free / MIB,
+        (bytes - free).div_ceil(huge_page())
     );
-    Ok(())
+    Ok(hugepages != Hugepages::Off && free >= bytes)
 }
 
 fn huge_page() -> usize {
     kernel_figure("/proc/meminfo", "Hugepagesize:", 10)
         .map_or(2 * MIB, |kibibytes| (kibibytes as usize) << 10)
-}
-
-fn free_huge_bytes() -> usize {
-    let pages = |label| kernel_figure("/proc/meminfo", label, 10).unwrap_or(0) as usize;
-    pages("HugePages_Free:").saturating_sub(pages("HugePages_Rsvd:")) * huge_page()
 }

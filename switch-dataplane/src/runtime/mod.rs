@@ -4,11 +4,14 @@ mod cache_flush;
 mod clock;
 mod cpus;
 mod doorbell;
+mod drop_causes;
 mod eal_args;
 mod engine;
 mod host;
 mod idle;
+mod loops;
 mod memory;
+mod monitored_port;
 mod placement;
 mod slow_path;
 mod start;
@@ -17,10 +20,13 @@ mod supervisor;
 mod threads;
 mod worker;
 
+pub use loops::Loop;
 pub use stats::WorkerStats;
 
 use crate::device::Monitor;
+use crate::warning::Warning;
 use clock::Clock;
+use crossbeam::queue::ArrayQueue;
 use doorbell::Doorbell;
 use engine::Engine;
 use stats::WorkerInfo;
@@ -50,6 +56,10 @@ pub struct Dataplane {
 struct Shared {
     engine: Mutex<Engine>,
     worker_infos: Mutex<Vec<WorkerInfo>>,
+    /// What the supervisor found at its last diagnosis.
+    warnings: Mutex<Vec<Warning>>,
+    /// The loops that have been found and not yet taken.
+    loops: ArrayQueue<Loop>,
     threads: Arc<Threads>,
     clock: Clock,
 }
@@ -57,6 +67,10 @@ struct Shared {
 impl Shared {
     fn engine(&self) -> MutexGuard<'_, Engine> {
         self.engine.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn warnings(&self) -> MutexGuard<'_, Vec<Warning>> {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn worker_infos(&self) -> MutexGuard<'_, Vec<WorkerInfo>> {
@@ -72,7 +86,7 @@ impl Dataplane {
         self.shared.clock.now()
     }
 
-    /// The configuration as the operator gave it, without the speeds that come from NICs.
+    /// The configuration as the operator gave it, without the speeds and MTUs that come from devices.
     pub fn config(&self) -> Arc<Config> {
         self.shared.engine().written()
     }
@@ -107,6 +121,18 @@ impl Dataplane {
         {
             info.cleared = (self.now(), slot.counters.read());
         }
+    }
+
+    /// What is known to lose or delay traffic at present.
+    pub fn warnings(&self) -> Vec<Warning> {
+        let mut warnings = self.shared.warnings().clone();
+        warnings.extend(self.shared.engine().unshaped());
+        warnings
+    }
+
+    /// The reports of loops since the last call. They come seconds apart.
+    pub fn take_loops(&self) -> impl Iterator<Item = Loop> {
+        std::iter::from_fn(|| self.shared.loops.pop())
     }
 
     pub fn worker_stats(&self) -> Vec<WorkerStats> {

@@ -6,25 +6,27 @@ use super::doorbell::Doorbell;
 use super::eal_args::EalArgs;
 use super::engine::Engine;
 use super::host::WorkerHost;
-use super::memory::Memory;
+use super::memory::{Memory, MemoryPlan};
+use super::monitored_port::MonitoredPort;
 use super::placement::{PortHints, place};
 use super::stats::WorkerInfo;
-use super::supervisor::{MonitoredPort, Supervisor};
+use super::supervisor::Supervisor;
 use super::threads::Threads;
 use super::worker::Worker;
 use super::{Dataplane, Shared, slow_path};
 use crate::allocator::Padding;
 use crate::device::{self, Needs};
-use crate::dpdk::{Eal, Pool};
+use crate::dpdk::{Eal, Pools};
 use crate::probe::Collector;
 use anyhow::Context;
+use crossbeam::queue::ArrayQueue;
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread::JoinHandle;
 use switch_config::{Config, Idle, PortId};
 use switch_core::Switch;
 
 impl Dataplane {
-    /// Starts forwarding. This can be done once in a process. It moves the calling thread off the
+    /// Starts forwarding. This can be done once in a process. It moves the threads that exist off the
     /// workers' CPUs, if there are others.
     pub fn start(config: Arc<Config>, collector: &mut Collector) -> anyhow::Result<Self> {
         let calibration = Reading::take();
@@ -34,7 +36,8 @@ impl Dataplane {
         let plans = device::plan(&config, cores.len())?;
         let needs: Vec<_> = plans.iter().map(|plan| plan.needs.clone()).collect();
         let pollers = place(&port_hints(&config, &needs), &nodes);
-        let (eal, pools) = start_dpdk(&config, &needs, cores[0], &nodes)?;
+        let (eal, memory) = start_dpdk(&config, &needs, cores[0], &nodes)?;
+        let pools: Vec<_> = nodes.iter().map(|&node| memory.pools(node)).collect();
 
         let padding = Padding::begin();
         let threads = Arc::new(Threads::new(cores.len())?);
@@ -71,14 +74,21 @@ impl Dataplane {
         let mut workers: Vec<_> = engines.into_iter().enumerate().map(new_worker).collect();
         for (index, (plan, pollers)) in plans.into_iter().zip(&pollers).enumerate() {
             let (port, owner) = (PortId(index as u8), pollers[0]);
-            let device = plan.open(eal, pollers.iter().map(|&worker| pools[worker]).collect())?;
+            let (settings, own_pools) = (&config.ports[index], pollers.iter().map(|&it| pools[it]));
+            let device = plan.open(
+                eal,
+                &config,
+                settings,
+                own_pools.collect(),
+                memory.has_one_pool(),
+            )?;
             for (queue, &worker) in device.receivers.into_iter().zip(pollers) {
                 workers[worker].receivers.push((port, queue));
             }
             workers[owner].host.senders[index] = Some(device.sender);
             monitored.push(MonitoredPort::new(
                 port,
-                &config.ports[index].name,
+                &settings.name,
                 owner,
                 device.monitor,
             ));
@@ -90,20 +100,26 @@ impl Dataplane {
         let shared = Arc::new(Shared {
             engine,
             worker_infos,
+            warnings: Mutex::default(),
+            loops: ArrayQueue::new(4),
             threads,
             clock,
         });
-        Self::launch(shared, monitored, workers.into_iter().zip(cores), eal)
+        let supervisor = Supervisor::new(shared.clone(), monitored, memory);
+        Self::launch(
+            shared,
+            supervisor.context("cannot watch links")?,
+            workers.into_iter().zip(cores),
+            eal,
+        )
     }
 
     fn launch(
         shared: Arc<Shared>,
-        monitored: Vec<MonitoredPort>,
+        supervisor: Supervisor,
         workers: impl Iterator<Item = (Worker, usize)>,
         eal: Eal,
     ) -> anyhow::Result<Self> {
-        let supervisor =
-            Supervisor::new(shared.clone(), monitored).context("cannot watch links")?;
         let stop = Arc::new(Doorbell::new()?);
         let bell = stop.clone();
         let supervisor = spawn("supervisor".into(), move || supervisor.run(&bell))?;
@@ -119,6 +135,9 @@ impl Dataplane {
             dataplane.handles.push(spawn_worker(worker, core, eal)?);
         }
         dataplane.settle();
+        if let Some(unshaped) = dataplane.shared.engine().unshaped() {
+            tracing::info!("{unshaped}");
+        }
         Ok(dataplane)
     }
 }
@@ -139,8 +158,8 @@ fn start_dpdk(
     needs: &[Needs],
     core: usize,
     nodes: &[Option<u32>],
-) -> anyhow::Result<(Eal, Vec<Pool>)> {
-    let memory = Memory::plan(config, needs, nodes)?;
+) -> anyhow::Result<(Eal, Memory)> {
+    let memory = MemoryPlan::new(config, needs, nodes)?;
     let arguments = EalArgs {
         core,
         mebibytes: memory.eal_mebibytes(),
@@ -161,7 +180,7 @@ fn worker_infos(
     config: &Config,
     owners: &[usize],
     cores: &[usize],
-    pools: &[Pool],
+    pools: &[Pools],
 ) -> Vec<WorkerInfo> {
     let info = |worker: usize| {
         let owned = config
@@ -172,7 +191,7 @@ fn worker_infos(
         WorkerInfo {
             core: cores[worker],
             ports: owned.map(|(port, _)| port.name.clone()).collect(),
-            pool: pools[worker],
+            pools: pools[worker],
             cleared: Default::default(),
         }
     };

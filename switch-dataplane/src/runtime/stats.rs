@@ -1,7 +1,7 @@
 //! How hard each worker works.
 
 use super::clock::Clock;
-use crate::dpdk::Pool;
+use crate::dpdk::Pools;
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use switch_config::Nanos;
@@ -26,7 +26,7 @@ pub struct WorkerStats {
     pub cycles_per_packet: Option<f64>,
     /// The mean size of the bursts that were not empty, from 0 to 1 of the largest.
     pub burst_fill: f64,
-    /// These two are of the worker's pool, which it may share with others.
+    /// These two are of the worker's pools, which it may share with others.
     pub mbufs_in_use: usize,
     pub mbufs_free: usize,
 }
@@ -48,7 +48,7 @@ pub struct WorkCounters([AtomicU64; 4]);
 pub struct WorkerInfo {
     pub core: usize,
     pub ports: Vec<String>,
-    pub pool: Pool,
+    pub pools: Pools,
     pub cleared: (Nanos, Work),
 }
 
@@ -82,7 +82,7 @@ impl WorkerInfo {
         let (received, sent) = (work.received - before.received, work.sent - before.sent);
         let ratio = |part: u64, whole: u64| (whole != 0).then(|| part as f64 / whole as f64);
         let nanos_per_packet = ratio(busy.0, received.max(sent));
-        let free = self.pool.free();
+        let (mbufs_in_use, mbufs_free) = self.pools.usage();
         WorkerStats {
             worker,
             core: self.core,
@@ -98,8 +98,8 @@ impl WorkerInfo {
             burst_fill: ratio(received, (work.bursts - before.bursts) * BURST as u64)
                 .unwrap_or(0.0)
                 .min(1.0),
-            mbufs_in_use: self.pool.size().mbufs - free,
-            mbufs_free: free,
+            mbufs_in_use,
+            mbufs_free,
         }
     }
 }

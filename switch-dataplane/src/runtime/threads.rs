@@ -9,10 +9,11 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64, fence};
 use std::time::Duration;
 use switch_config::{MAX_PORTS, PortId};
-use switch_core::DropReason;
+use switch_core::{DropReason, Moved};
 
 /// The count of rounds of a worker that has not started, or has ended.
 const OFFLINE: u64 = u64::MAX;
+const MOVES_PER_LOOK: usize = 1024;
 /// The pause between looks at a worker that is being waited for.
 pub const RECHECK_INTERVAL: Duration = Duration::from_micros(100);
 
@@ -20,6 +21,8 @@ pub struct Threads {
     pub workers: Vec<WorkerSlot>,
     /// What workers ring when they have a request for the slow path.
     pub slow_path: CachePadded<Doorbell>,
+    /// The addresses that have changed port since the supervisor last looked, or the first of them.
+    pub moves: ArrayQueue<Moved>,
     stopping: AtomicBool,
 }
 
@@ -46,6 +49,7 @@ impl Threads {
         Ok(Self {
             workers,
             slow_path: Doorbell::new()?.into(),
+            moves: ArrayQueue::new(MOVES_PER_LOOK),
             stopping: false.into(),
         })
     }

@@ -1,6 +1,9 @@
-//! The virtio-net header, in which the kernel says what it has left undone in a frame.
+//! The virtio-net header, which says what has been left undone in a frame.
 
+use switch_wire::ip::Version;
+use switch_wire::merge::Merged;
 use switch_wire::segment::{self, Protocol, Request};
+use switch_wire::tcp;
 
 pub const HEADER_LEN: usize = 10;
 
@@ -65,4 +68,22 @@ impl Offload {
             None => Some(()),
         }
     }
+}
+
+/// The header that has Linux treat `merged` as the segments that it was made of.
+#[inline]
+pub fn header_of(merged: &Merged) -> [u8; HEADER_LEN] {
+    let gso = if merged.version == Version::V4 {
+        GSO_TCP_V4
+    } else {
+        GSO_TCP_V6
+    };
+    let words = [
+        merged.headers_len,
+        merged.segment_size,
+        merged.transport,
+        tcp::CHECKSUM_AT,
+    ];
+    let [[a, b], [c, d], [e, f], [g, h]] = words.map(|word| (word as u16).to_le_bytes());
+    [NEEDS_CHECKSUM, gso, a, b, c, d, e, f, g, h]
 }

@@ -1,33 +1,35 @@
 //! Turns what the kernel hands over into the frames that a wire would have carried.
 
-use super::Shared;
 use super::offload::{HEADER_LEN, Offload};
-use super::ring::{Ring, Tag};
-use crate::device::{Lost, Receiver};
-use crate::dpdk::{Mbuf, Pool};
+use super::queue::{Mailbox, Queue};
+use super::ring::Tag;
+use crate::device::{Lost, Receiver, Wakeup};
+use crate::dpdk::{Mbuf, Pools};
 use std::ops::Range;
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::AsRawFd;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use switch_core::{BURST, DropReason, Frame};
+use switch_wire::ethernet::{self, ADDRESSES, VLAN_TAG};
 use switch_wire::segment::Segments;
 
 /// Holds the longest frame that Linux can leave unsegmented. Only the pages in use cost memory.
-const SPILL_LEN: usize = 513 << 10;
-const ADDRESSES_LEN: usize = 12;
+const STAGING_LEN: usize = 513 << 10;
 
 pub struct PacketReceiver {
-    shared: Arc<Shared>,
-    ring: Ring,
-    pool: Pool,
-    /// A frame, after its offload header, that was too long for the ring or is being segmented.
-    spill: Box<[u8]>,
+    mailbox: Arc<Mailbox>,
+    /// `None` while there is no interface.
+    queue: Option<Queue>,
+    pools: Pools,
+    /// A frame, after its offload header, that is not in the ring or is being segmented.
+    staging: Box<[u8]>,
     /// One frame's segments can fill many bursts.
     segmenting: Option<Segmenting>,
 }
 
 struct Segmenting {
     segments: Segments,
+    /// The place of the whole frame in the staging buffer.
+    whole: Range<usize>,
     left: Range<usize>,
     tag: Option<Tag>,
 }
@@ -36,50 +38,64 @@ struct Segmenting {
 enum Step {
     Frame(Mbuf),
     StartedSegmenting,
-    RingEmpty,
+    Empty,
 }
 
 impl PacketReceiver {
-    pub fn new(shared: Arc<Shared>, ring: Ring, pool: Pool) -> Self {
+    pub fn new(mailbox: Arc<Mailbox>, pools: Pools) -> Self {
         Self {
-            shared,
-            ring,
-            pool,
-            spill: vec![0; SPILL_LEN].into(),
+            mailbox,
+            queue: None,
+            pools,
+            staging: vec![0; STAGING_LEN].into(),
             segmenting: None,
         }
     }
 
     #[inline]
     fn step(&mut self) -> Result<Step, DropReason> {
-        if let Some(segmenting) = &mut self.segmenting {
-            let Some(index) = segmenting.left.next() else {
-                self.segmenting = None;
-                return self.read_slot();
-            };
-            let mut frame = alloc(self.pool, segmenting.segments.len(index), segmenting.tag)?;
-            segmenting
-                .segments
-                .write(index, &self.spill[HEADER_LEN..], frame.bytes_mut());
-            return with_tag(frame, segmenting.tag).map(Step::Frame);
+        if let Some(Segmenting {
+            segments,
+            whole,
+            left,
+            tag,
+        }) = &mut self.segmenting
+        {
+            if let Some(index) = left.next() {
+                let mut frame = alloc(self.pools, segments.len(index), *tag)?;
+                segments.write(index, &self.staging[whole.clone()], frame.bytes_mut());
+                return with_tag(frame, *tag).map(Step::Frame);
+            }
+            self.segmenting = None;
         }
-        self.read_slot()
+        self.read()
     }
 
     #[inline]
-    fn read_slot(&mut self) -> Result<Step, DropReason> {
-        let Some(slot) = self.ring.take() else {
-            return Ok(Step::RingEmpty);
+    fn read(&mut self) -> Result<Step, DropReason> {
+        let Some(Queue { socket, ring }) = &mut self.queue else {
+            return Ok(Step::Empty);
         };
-        let contents = if slot.queued {
-            let len = self.shared.socket.receive(&mut self.spill);
-            &self.spill[..len.unwrap_or(0)]
-        } else {
-            slot.contents()
+        let slot = match ring.as_mut().map(|ring| ring.take()) {
+            Some(None) => return Ok(Step::Empty),
+            slot => slot.flatten(),
+        };
+        let in_ring = slot.as_ref().filter(|slot| !slot.queued);
+        let (contents, whole_len, tag) = match in_ring {
+            Some(slot) => (slot.contents(), slot.whole_len, slot.tag),
+            None => match socket.receive(&mut self.staging) {
+                Ok((len, tag)) => (&self.staging[..len.min(STAGING_LEN)], len, tag),
+                // The kernel had no header for this kind of offload, and has dropped the frame.
+                Err(error) if error.raw_os_error() == Some(libc::EINVAL) => {
+                    return Err(DropReason::BadOffload);
+                }
+                Err(_) if slot.is_some() => return Err(DropReason::Truncated),
+                Err(_) => return Ok(Step::Empty),
+            },
         };
         let (header, bytes) = contents
             .split_first_chunk()
-            .filter(|_| contents.len() == slot.whole_len)
+            .filter(|_| contents.len() == whole_len)
             .ok_or(DropReason::Truncated)?;
         let offload = Offload::parse(header);
 
@@ -87,23 +103,24 @@ impl PacketReceiver {
             let request = offload.segmentation();
             let segments = request.and_then(|request| Segments::plan(bytes, request));
             let segments = segments.ok_or(DropReason::BadOffload)?;
-            if !slot.queued {
-                self.spill[..slot.whole_len].copy_from_slice(slot.contents());
+            if let Some(slot) = in_ring {
+                self.staging[..whole_len].copy_from_slice(slot.contents());
             }
-            let (left, tag) = (0..segments.count(), slot.tag);
+            let (whole, left) = (HEADER_LEN..whole_len, 0..segments.count());
             self.segmenting = Some(Segmenting {
                 segments,
+                whole,
                 left,
                 tag,
             });
             return Ok(Step::StartedSegmenting);
         }
-        let mut frame = alloc(self.pool, bytes.len(), slot.tag)?;
+        let mut frame = alloc(self.pools, bytes.len(), tag)?;
         frame.bytes_mut().copy_from_slice(bytes);
         offload
             .finish_checksum(frame.bytes_mut())
             .ok_or(DropReason::BadOffload)?;
-        with_tag(frame, slot.tag).map(Step::Frame)
+        with_tag(frame, tag).map(Step::Frame)
     }
 }
 
@@ -113,42 +130,41 @@ impl Receiver for PacketReceiver {
             match self.step() {
                 Ok(Step::Frame(frame)) => frames.push(frame),
                 Ok(Step::StartedSegmenting) => {}
-                Ok(Step::RingEmpty) => break,
-                Err(reason) => {
-                    if reason == DropReason::BadOffload {
-                        self.shared.saw_bad_offload.store(true, Relaxed);
-                    }
-                    lost(reason, 1);
-                }
+                // A queue is given up only when it is empty, so that no frame is lost with it.
+                Ok(Step::Empty) if self.mailbox.collect(&mut self.queue) => {}
+                Ok(Step::Empty) => break,
+                Err(reason) => lost(reason, 1),
             }
         }
     }
 
-    /// There is none while segments are left, since they would not make the socket readable.
-    fn fd(&self) -> Option<RawFd> {
-        self.segmenting
-            .is_none()
-            .then(|| self.shared.socket.as_raw_fd())
+    fn fd(&self) -> Wakeup {
+        match &self.queue {
+            // The segments that are left would not make the socket readable.
+            _ if self.segmenting.is_some() => Wakeup::Poll,
+            Some(queue) => Wakeup::Readable(queue.socket.as_raw_fd()),
+            None => Wakeup::Doorbell,
+        }
     }
 }
 
 #[inline]
-fn alloc(pool: Pool, len: usize, tag: Option<Tag>) -> Result<Mbuf, DropReason> {
-    if len + tag.map_or(0, |tag| tag.len()) > pool.size().room.into() {
+fn alloc(pools: Pools, len: usize, tag: Option<Tag>) -> Result<Mbuf, DropReason> {
+    if !pools.holds(len + tag.map_or(0, |_| VLAN_TAG)) {
         return Err(DropReason::Oversize);
     }
-    pool.alloc(len).ok_or(DropReason::NoMemory)
+    pools.alloc(len).ok_or(DropReason::NoMemory)
 }
 
 /// Puts back the outer VLAN tag, with its own TPID.
 #[inline]
 fn with_tag(mut frame: Mbuf, tag: Option<Tag>) -> Result<Mbuf, DropReason> {
-    let Some(tag) = tag else { return Ok(frame) };
-    if frame.wire_len() < ADDRESSES_LEN || !frame.grow_front(tag.len()) {
+    let Some(Tag { tpid, control }) = tag else {
+        return Ok(frame);
+    };
+    if frame.wire_len() < ADDRESSES || !frame.grow_front(VLAN_TAG) {
         return Err(DropReason::Runt);
     }
-    let bytes = frame.bytes_mut();
-    bytes.copy_within(tag.len()..tag.len() + ADDRESSES_LEN, 0);
-    bytes[ADDRESSES_LEN..][..tag.len()].copy_from_slice(&tag);
+    ethernet::insert_vlan_tag(frame.bytes_mut(), tpid, control);
     Ok(frame)
 }

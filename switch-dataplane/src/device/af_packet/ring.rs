@@ -18,7 +18,17 @@ pub struct Ring {
 }
 
 /// A VLAN tag that the kernel took out of a frame.
-pub type Tag = [u8; 4];
+#[derive(Clone, Copy)]
+pub struct Tag {
+    pub tpid: u16,
+    pub control: u16,
+}
+
+/// The tag in a frame's metadata, if its `status` says that there is one.
+#[inline]
+pub fn tag(status: u32, tpid: u16, control: u16) -> Option<Tag> {
+    (status & libc::TP_STATUS_VLAN_VALID != 0).then_some(Tag { tpid, control })
+}
 
 /// A filled slot. Dropping it hands it back.
 pub struct Slot<'a> {
@@ -56,6 +66,10 @@ impl Ring {
         })
     }
 
+    pub fn slots(&self) -> usize {
+        self.len / self.slot_len
+    }
+
     #[inline]
     pub fn take(&mut self) -> Option<Slot<'_>> {
         let start = self.memory.start().wrapping_add(self.next);
@@ -73,17 +87,13 @@ impl Ring {
         let from = usize::from(header.tp_mac) - HEADER_LEN;
         let len = HEADER_LEN + header.tp_snaplen as usize;
         assert!(from >= size_of_val(&header) && from + len <= self.slot_len);
-        let ([a, b], [c, d]) = (
-            header.tp_vlan_tpid.to_be_bytes(),
-            header.tp_vlan_tci.to_be_bytes(),
-        );
         Some(Slot {
             status,
             // SAFETY: as above, and the range was just checked to lie in the slot, past the status.
             contents: unsafe { std::slice::from_raw_parts(start.add(from), len) },
             whole_len: HEADER_LEN + header.tp_len as usize,
             queued: header.tp_status & libc::TP_STATUS_COPY != 0,
-            tag: (header.tp_status & libc::TP_STATUS_VLAN_VALID != 0).then_some([a, b, c, d]),
+            tag: tag(header.tp_status, header.tp_vlan_tpid, header.tp_vlan_tci),
         })
     }
 }

@@ -20,6 +20,12 @@ pub enum Driver {
     Other,
 }
 
+impl Driver {
+    pub fn is_hardware(self) -> bool {
+        matches!(self, Self::Pci | Self::Other)
+    }
+}
+
 const PREFIXES: [(&str, Driver); 8] = [
     ("af_packet", Driver::AfPacket),
     ("af_xdp", Driver::AfXdp),
@@ -124,6 +130,11 @@ impl Devargs {
             _ => None,
         }
         .map(Path::new)
+    }
+
+    /// Whether frames leave through the qdisc of [`Devargs::interface`].
+    pub fn uses_qdisc(&self) -> bool {
+        self.driver == Driver::Pcap || self.number("qdisc_bypass") == Some(0)
     }
 
     pub fn is_memif_client(&self) -> bool {

@@ -1,17 +1,18 @@
 //! The queues and memory that each of DPDK's drivers needs.
 
 use super::devargs::{Devargs, Driver};
-use super::{RX_DESCRIPTORS, TAP_DESCRIPTORS, preflight};
-use crate::device::Needs;
+use super::preflight;
+use super::setup::{RX_DESCRIPTORS, TAP_DESCRIPTORS};
+use crate::device::{Needs, USUAL_ROOM};
 use anyhow::Context;
 use pcap_file::pcap::PcapReader;
 use std::fs::File;
+use switch_config::Device;
 
 const PCAP_SOURCES: &[&str] = &["iface", "rx_iface", "rx_iface_in", "rx_pcap"];
-/// Some drivers insist on this much room, and NICs use whole kilobytes of it.
-const USUAL_ROOM: usize = 2048;
-const NIC_ROOM_STEP: usize = 1024;
 const XDP_HEADROOM: usize = 256;
+/// An af_xdp mbuf must fit a page with its headers.
+const XDP_MOST_ROOM: usize = 3584;
 /// An af_xdp queue's fill, RX, TX and completion rings.
 const XDP_MBUFS: usize = 5 * 2048;
 
@@ -38,17 +39,18 @@ pub fn of(devargs: &Devargs, rx_queues: usize, longest: usize) -> anyhow::Result
     let mut needs = Needs {
         rx_queues,
         room: USUAL_ROOM,
+        jumbo_room: longest,
         pci: is_pci.then(|| devargs.text.clone()),
         numa_node: preflight::numa_node(devargs.name()).filter(|_| is_pci),
         ..Needs::default()
     };
-    let at_least = |key| USUAL_ROOM.max(devargs.number(key).unwrap_or(0).into());
+    let at_least = |key| longest.max(devargs.number(key).unwrap_or(0).into());
     match devargs.driver {
-        Driver::AfPacket => needs.room = at_least("framesz"),
-        Driver::Null => needs.room = at_least("size"),
+        Driver::AfPacket => needs.jumbo_room = at_least("framesz"),
+        Driver::Null => needs.jumbo_room = at_least("size"),
         Driver::AfXdp => {
             needs.mbufs = rx_queues * XDP_MBUFS;
-            needs.room = USUAL_ROOM.max(longest + XDP_HEADROOM);
+            needs.room = (longest + XDP_HEADROOM).clamp(USUAL_ROOM, XDP_MOST_ROOM);
         }
         Driver::Memif if devargs.get("zero-copy") == Some("yes") => {
             let slots = 1 << devargs.number("rsize").unwrap_or(10).min(14);
@@ -62,12 +64,33 @@ pub fn of(devargs: &Devargs, rx_queues: usize, longest: usize) -> anyhow::Result
         Driver::Pci | Driver::Other => {
             // A driver may lengthen its rings, and an idle one keeps what it has sent.
             needs.mbufs = (rx_queues + 1) * 2 * usize::from(RX_DESCRIPTORS);
-            // The extra is for the FCS and two tags, which drivers add to the MTU.
-            needs.room = USUAL_ROOM.max((longest + 12).next_multiple_of(NIC_ROOM_STEP));
             needs.eal_memory = true;
         }
     }
+    // The others chain standard mbufs for a long frame, or fill no mbuf of their own.
+    let needs_whole_mbufs = matches!(
+        devargs.driver,
+        Driver::AfPacket | Driver::Memif | Driver::Null | Driver::Pcap | Driver::Tap
+    );
+    needs.receives_in_jumbo = needs_whole_mbufs && needs.jumbo_room > USUAL_ROOM;
+    // Smaller standard mbufs pay for much of the jumbo pool, and vhost fills those of any size.
+    if needs.jumbo_room > USUAL_ROOM && (needs_whole_mbufs || devargs.driver == Driver::Vhost) {
+        needs.room = 0;
+    }
     Ok(needs)
+}
+
+/// A bound on the files that the driver holds open: sockets, events and a peer's memory.
+pub fn files(device: &Device, workers: usize) -> usize {
+    let Ok(devargs) = Devargs::new(&device.kind, 0, device.rx_queues.unwrap_or(1)) else {
+        return 0;
+    };
+    let queues = usize::from(rx_queues(&devargs, device.rx_queues, workers));
+    match devargs.driver {
+        Driver::Null | Driver::Ring => 0,
+        Driver::AfPacket | Driver::Pcap => 1 + 2 * queues,
+        _ => 12 + 4 * queues,
+    }
 }
 
 /// With `infinite_rx`, the driver keeps every frame of its files in an mbuf.

@@ -2,7 +2,8 @@
 
 use super::devargs::{Devargs, Driver};
 use crate::device::af_packet;
-use crate::device::interface::{Interface, quoted};
+use crate::device::diagnose::quoted;
+use crate::kernel::Interface;
 use crate::os;
 use anyhow::{Context, bail, ensure};
 use std::io::ErrorKind;
@@ -26,8 +27,7 @@ const PCI_DRIVERS: [&str; 6] = [
 ];
 
 pub fn check(devargs: &Devargs, rx_queues: u16) -> anyhow::Result<()> {
-    if let Some(interface) = devargs.interface() {
-        Interface::require(interface)?;
+    if devargs.interface().is_some() {
         af_packet::require_privilege()?;
     }
     if let Some(path) = devargs.listening_socket() {
@@ -114,6 +114,13 @@ fn af_xdp(devargs: &Devargs) -> anyhow::Result<()> {
 }
 
 fn pcap(devargs: &Devargs) -> anyhow::Result<()> {
+    let is_pipe = |path: &&str| std::fs::metadata(path).is_ok_and(|it| it.file_type().is_fifo());
+    if let Some(path) = devargs.all(&["rx_pcap", "tx_pcap"]).find(is_pipe) {
+        bail!(BadInput(format!(
+            "{path} is a pipe, on which the driver would stall its worker; name a file, \
+             or watch traffic with `cellswitch capture`"
+        )));
+    }
     let is_sent_on = |name: &&str| devargs.all(&["tx_iface"]).any(|other| other == *name);
     if let Some(name) = devargs.all(&["rx_iface"]).find(is_sent_on) {
         bail!(BadInput(format!(

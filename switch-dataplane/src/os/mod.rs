@@ -1,7 +1,16 @@
 //! The few system calls that the standard library lacks, with errors as `io::Error`.
 
+mod interrupt;
+mod mapping;
+mod messages;
+
+pub use interrupt::Interrupter;
+pub use mapping::Mapping;
+pub use messages::Messages;
+
 use std::io;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd, RawFd};
+use std::path::Path;
 use std::time::Duration;
 
 /// Turns a system call's negative result into its error.
@@ -42,6 +51,17 @@ pub fn set_option<T>(socket: &impl AsRawFd, option: SocketOption, value: T) -> i
     // SAFETY: the kernel reads `len` bytes, which `value` has.
     checked(unsafe { libc::setsockopt(socket.as_raw_fd(), option.0, option.1, value, len) })
         .map(drop)
+}
+
+/// Sets an option whose value is a classic BPF program.
+pub fn set_program(
+    socket: &impl AsRawFd,
+    option: SocketOption,
+    code: &[libc::sock_filter],
+) -> io::Result<()> {
+    // The kernel copies the code, and never writes to it.
+    let (len, filter) = (code.len() as u16, code.as_ptr().cast_mut());
+    set_option(socket, option, libc::sock_fprog { len, filter })
 }
 
 /// Reads a socket option that is made of `N` 32-bit words.
@@ -85,61 +105,8 @@ pub fn poll(fds: &mut [libc::pollfd], timeout: Duration) {
     unsafe { libc::ppoll(fds.as_mut_ptr(), fds.len() as _, &timeout, std::ptr::null()) };
 }
 
-/// Memory that is mapped until this is dropped.
-pub struct Mapping {
-    start: *mut u8,
-    len: usize,
-}
-
-// SAFETY: a mapping belongs to the process, not to a thread.
-unsafe impl Send for Mapping {}
-
-impl Mapping {
-    /// Maps `len` bytes for reading and writing: of `file`, or anonymous ones.
-    pub fn new(len: usize, flags: libc::c_int, file: Option<RawFd>) -> io::Result<Self> {
-        let (anywhere, access) = (std::ptr::null_mut(), libc::PROT_READ | libc::PROT_WRITE);
-        let flags = flags | file.map_or(libc::MAP_ANONYMOUS, |_| 0);
-        // SAFETY: the kernel picks an unused address, so no existing memory changes.
-        let start = unsafe { libc::mmap(anywhere, len, access, flags, file.unwrap_or(-1), 0) };
-        if start == libc::MAP_FAILED {
-            return Err(io::Error::last_os_error());
-        }
-        let start = start.cast();
-        Ok(Self { start, len })
-    }
-
-    pub fn start(&self) -> *mut u8 {
-        self.start
-    }
-
-    /// Takes every page now, so that a limit on them is an error here and not a signal later.
-    pub fn populate(&self) -> io::Result<()> {
-        // SAFETY: the range is this mapping, and the advice does not change its contents.
-        match checked(unsafe {
-            libc::madvise(self.start.cast(), self.len, libc::MADV_POPULATE_WRITE)
-        }) {
-            // Linux before 5.14 does not know the advice.
-            Err(error) if error.raw_os_error() != Some(libc::EINVAL) => Err(error),
-            _ => Ok(()),
-        }
-    }
-
-    /// Asks for transparent huge pages, which the kernel is free to refuse.
-    pub fn prefer_huge_pages(&self) {
-        // SAFETY: the range is this mapping, and the advice does not change its contents.
-        unsafe { libc::madvise(self.start.cast(), self.len, libc::MADV_HUGEPAGE) };
-    }
-}
-
-impl Drop for Mapping {
-    fn drop(&mut self) {
-        // SAFETY: the range is this mapping, which nothing borrows any longer.
-        unsafe { libc::munmap(self.start.cast(), self.len) };
-    }
-}
-
 /// The number after `label` in one of the kernel's tables, such as /proc/meminfo.
-pub fn kernel_figure(table: &str, label: &str, radix: u32) -> Option<u64> {
+pub fn kernel_figure(table: impl AsRef<Path>, label: &str, radix: u32) -> Option<u64> {
     let table = std::fs::read_to_string(table).ok()?;
     let line = table.lines().find_map(|line| line.strip_prefix(label))?;
     u64::from_str_radix(line.split_whitespace().next()?, radix).ok()
