@@ -1,5 +1,6 @@
 //! Turns an error into a message and an exit status.
 
+use crate::logging::Stderr;
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
@@ -12,6 +13,6 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
         return ExitCode::SUCCESS;
     }
     // If standard error is closed too, the status is all that is left to say.
-    let _ = writeln!(std::io::stderr(), "error: {error:#}");
+    let _ = Stderr.write_all(format!("error: {error:#}\n").as_bytes());
     ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
 }

@@ -19,6 +19,7 @@ mod top;
 mod watch;
 
 use clap::Parser;
+use std::io::Write;
 use std::process::ExitCode;
 use switch_dataplane::allocator::Allocator;
 
@@ -26,8 +27,10 @@ use switch_dataplane::allocator::Allocator;
 static ALLOCATOR: Allocator = Allocator;
 
 fn main() -> ExitCode {
-    match commands::Cli::parse().run() {
+    let status = match commands::Cli::parse().run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => failure::report(&error),
-    }
+    };
+    let _ = logging::Stderr.flush();
+    status
 }

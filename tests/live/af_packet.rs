@@ -1,6 +1,7 @@
 //! Frames cross `af_packet:` ports as they would cross a wire.
 
-use crate::lab::{Host, Lab, lab, number, port, veth_ports};
+use crate::interfaces::set_mtu;
+use crate::lab::{lab, number, port, veth_ports};
 use nix::sys::signal::Signal;
 
 const FROM_H1: &str = "ether src 02:00:00:00:00:aa";
@@ -18,11 +19,6 @@ fn frame(tags: &[u8], len: usize) -> Vec<u8> {
         .chain((0..=u8::MAX).cycle())
         .take(len)
         .collect()
-}
-
-fn set_mtu(lab: &Lab, host: &Host, veth: &str, mtu: u32) {
-    lab.sh(&format!("ip link set {veth} mtu {mtu}"));
-    host.sh(&format!("ip link set eth0 mtu {mtu}"));
 }
 
 #[test]
@@ -145,6 +141,7 @@ fn frames_that_overflow_the_ring_are_counted_as_missed() {
 
     assert_eq!(switch.wait_for_count("h1", "/rx_packets", 5000), 5000);
     assert!(number(&switch.port("h1"), "/drops/rx_missed") > 0);
+    switch.wait_for_warning("rx_missed");
     switch.wait_until_nothing_is_leaked(0);
 }
 
@@ -167,4 +164,72 @@ fn a_slow_interface_pushes_the_queue_back_into_the_buffer() {
 
     assert!(capture.frames() == frames, "frames were lost or reordered");
     assert!(number(&switch.port("h2"), "/queues/0/peak_bytes") > 200_000);
+}
+
+#[test]
+fn several_workers_share_a_ports_flows_and_reorder_none_whatever_its_tags() {
+    const FLOWS: u8 = 16;
+    const ROUNDS: u8 = 60;
+    let lab = lab!();
+    let Some(&[first, second]) = core_affinity::get_core_ids().unwrap().first_chunk() else {
+        return crate::lab::skip("there is only one CPU");
+    };
+    let h2 = lab.host(2);
+    let switch = lab.switch(&format!(
+        "dataplane.cores = [{}, {}]\nprofiles.default = {{}}\n[ibcs.csig]\n{}",
+        first.id,
+        second.id,
+        veth_ports(2).replace("veth1'", "veth1'\nrx_queues = 2")
+    ));
+    let h1 = lab.host(1);
+    h1.reach(&h2.v4);
+    let tags: [&[u8]; 4] = [
+        &[],
+        &[0x88, 0xb5, 0, 0],
+        &[0x81, 0, 0, 5, 0x88, 0xb6, 0, 0, 0, 0, 0, 0],
+        &[0x88, 0xa8, 0, 5, 0x81, 0, 0, 6],
+    ];
+    let datagram = |is_v6: bool, flow: u8, round: u8| {
+        let packet =
+            etherparse::PacketBuilder::ethernet2([2, 0, 0, 0, 0, 0xaa], [2, 0, 0, 0, 0, 2]);
+        let packet = match is_v6 {
+            true => packet.ipv6([0x20; 16], [0x21; 16], 64),
+            false => packet.ipv4([198, 18, 0, 8], [198, 18, 0, 9], 64),
+        };
+        let mut frame = Vec::new();
+        packet
+            .udp(4000 + 2 * u16::from(flow), 9)
+            .write(&mut frame, &[flow, round])
+            .unwrap();
+        frame.splice(
+            12..12,
+            tags[usize::from(round) % tags.len()].iter().copied(),
+        );
+        frame
+    };
+
+    for is_v6 in [false, true] {
+        let rounds =
+            (0..ROUNDS).flat_map(|round| (0..FLOWS).map(move |flow| datagram(is_v6, flow, round)));
+        let frames: Vec<_> = rounds.collect();
+        let mut capture = h2.capture("eth0", frames.len(), FROM_H1);
+        switch.ask(&["clear"]);
+        // Each worker then has a backlog, so a flow that both received would be out of order.
+        switch.signal(Signal::SIGSTOP);
+        h1.send_frames("eth0", &frames);
+        switch.signal(Signal::SIGCONT);
+
+        let mut next = [0; FLOWS as usize];
+        for frame in capture.frames() {
+            let &[flow, round] = frame.last_chunk().unwrap();
+            assert_eq!(
+                std::mem::replace(&mut next[usize::from(flow)], round + 1),
+                round
+            );
+        }
+        let received = |worker| number(&switch.workers(), &format!("/{worker}/rx_packets"));
+        crate::lab::wait_until("both workers' counts", || {
+            received(0).min(received(1)) >= ROUNDS.into()
+        });
+    }
 }

@@ -1,6 +1,7 @@
 //! Ports whose other end is a DPDK program, and af_xdp.
 
-use crate::lab::{Lab, Process, is_root, lab, port, skip, veth_ports};
+use crate::interfaces::{host_with_mtu, reach_with};
+use crate::lab::{Host, Lab, Process, Switch, is_root, lab, port, skip, veth_ports};
 use crate::tcp::transfer;
 use std::process::Stdio;
 
@@ -78,17 +79,6 @@ fn a_vhost_port_survives_a_guest_that_restarts() {
 }
 
 #[test]
-fn two_switches_join_over_vhost_and_virtio() {
-    let lab = lab!();
-    let (h1, h2) = (lab.host(1), lab.host(2));
-    let _back = lab.switch(&(veth_ports(1) + &port("link", "vhost:/run/link.sock")));
-    let _front = lab.switch(
-        &(port("h2", "af_packet:veth2") + &port("link", "net_virtio_user0,path=/run/link.sock")),
-    );
-    transfer(&h1, &h2, &h2.v4, 1 << 20);
-}
-
-#[test]
 fn a_peers_socket_is_taken_over_from_a_dead_switch_but_not_from_a_live_one() {
     let lab = lab!();
     for device in ["memif:/run/memif.sock", "vhost:/run/vhost.sock"] {
@@ -120,4 +110,63 @@ fn af_xdp_carries_tcp_and_leaves_no_program_behind() {
     assert!(lab.sh("ip link show veth2").contains("xdp"));
     assert!(switch.stop().success());
     assert!(!lab.sh("ip link show veth2").contains("xdp"));
+}
+
+/// Hosts 1 and 2 with this MTU, each on a switch, and the switches joined by these two devices.
+fn joined(lab: &Lab, mtu: u32, devices: [&str; 2]) -> ([Host; 2], [Switch; 2]) {
+    let hosts = [1, 2].map(|n| host_with_mtu(lab, n, mtu));
+    let switches = [1, 2].map(|n| {
+        let own = port("host", &format!("af_packet:veth{n}"));
+        lab.switch(&format!("{own}{}mtu = {mtu}", port("link", devices[n - 1])))
+    });
+    (hosts, switches)
+}
+
+const VHOST_AND_VIRTIO: [&str; 2] = [
+    "vhost:/run/link.sock",
+    "net_virtio_user0,path=/run/link.sock",
+];
+
+#[test]
+fn jumbo_frames_cross_drivers_that_chain_mbufs_and_drivers_that_cannot() {
+    let memif = [
+        "memif:/run/link.sock",
+        "net_memif0,socket=/run/link.sock,socket-abstract=no,bsize=10240",
+    ];
+    for devices in [VHOST_AND_VIRTIO, memif] {
+        let lab = lab!();
+        let ([h1, h2], switches) = joined(&lab, 9600, devices);
+        assert!(switches[0].memory("VmHWM") <= 200_000_000);
+
+        reach_with(&h1, &h2, 9600);
+        transfer(&h1, &h2, &h2.v4, 2 << 20);
+        transfer(&h2, &h1, &h1.v6, 2 << 20);
+
+        switches[0].wait_until_nothing_is_leaked(0);
+    }
+}
+
+#[test]
+fn a_short_frame_that_goes_to_a_nic_is_padded_with_zeros() {
+    let lab = lab!();
+    let ([h1, h2], _switches) = joined(&lab, 1500, VHOST_AND_VIRTIO);
+    // Leaves other bytes than zeros in the mbufs.
+    h2.reach(&format!("-p ff -s 1000 {}", h1.v4));
+    let frame = |len| {
+        [
+            &[2, 0, 0, 0, 0, 1, 2, 0, 0, 0, 0, 0xaa, 0x88, 0xb7],
+            &[7; 50][..],
+        ]
+        .concat()[..len]
+            .to_vec()
+    };
+    let mut frames = [15, 42, 59, 61].map(frame);
+    let mut capture = h1.capture("eth0", frames.len(), "ether src 02:00:00:00:00:aa");
+
+    h2.send_frames("eth0", &frames);
+
+    frames
+        .iter_mut()
+        .for_each(|frame| frame.resize(frame.len().max(60), 0));
+    assert_eq!(capture.frames(), frames);
 }

@@ -52,7 +52,7 @@ enum Command {
     Unset(change::UnsetArgs),
     /// Shows the buffer, the ports and the busy queues, live
     Top(top::Args),
-    /// Prints changes of ageing mode, and PFC watchdog actions, as they happen
+    /// Prints changes of ageing mode, PFC watchdog actions and loops as they happen
     Events(events::Args),
     /// Writes traffic or dropped frames as pcapng
     Capture(capture::Args),

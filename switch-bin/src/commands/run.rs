@@ -21,7 +21,8 @@ pub struct Args {
 impl Args {
     /// `socket` is the path from the command line, if there is one.
     pub fn run(self, socket: Option<&Path>) -> anyhow::Result<()> {
-        let mut signals = Signals::catch()?;
+        crate::logging::never_block()?;
+        let signals = Signals::catch()?;
         let Loaded {
             config, warnings, ..
         } = load_config(&self.config)?;
@@ -30,9 +31,17 @@ impl Args {
             .for_each(|warning| tracing::warn!("{warning}"));
 
         // A switch that must not start finds that out here, before it has touched a device.
+        let for_clients = switch_dataplane::files::reserve(&config)?;
+        let for_scrapes = config.control.metrics.map_or(0, |_| for_clients / 4);
+        signals.listen()?;
         let socket = socket_path(socket.or(config.control.socket.as_deref()));
-        let mut server = Server::listen(&socket, config.control.group.as_deref())?;
-        let mut endpoint = config.control.metrics.map(Endpoint::bind).transpose()?;
+        let mut server = Server::listen(
+            &socket,
+            config.control.group.as_deref(),
+            for_clients - for_scrapes,
+        )?;
+        let bind = |address| Endpoint::bind(address, for_scrapes);
+        let mut endpoint = config.control.metrics.map(bind).transpose()?;
 
         let ports = config.ports.len();
         let dataplane = Dataplane::start(Arc::new(config), server.collector())?;
@@ -40,7 +49,7 @@ impl Args {
         switch_dataplane::allocator::release_free_memory();
         tracing::info!("forwarding between {ports} ports; the control socket is {socket:?}");
         service::notify_ready();
-        serve(&operator, &mut server, endpoint.as_mut(), &mut signals);
+        serve(&operator, &mut server, endpoint.as_mut(), &signals);
         service::notify_stopping();
         // The devices are closed first, so that the next switch cannot start on them too soon.
         drop(operator);
@@ -52,7 +61,7 @@ fn serve(
     operator: &Operator,
     server: &mut Server,
     mut endpoint: Option<&mut Endpoint>,
-    signals: &mut Signals,
+    signals: &Signals,
 ) {
     let page = || metrics::render(&operator.dataplane().read(|switch| switch.stats()));
     while !signals.stop_asked() {
@@ -73,7 +82,7 @@ fn serve(
         let mut fds: Vec<_> = server
             .interests()
             .chain(scrapes)
-            .chain([signals.interest()])
+            .chain(signals.interest())
             .collect();
         // A wait that is interrupted is only a short one.
         let _ = poll(

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use std::io::Write;
 use std::path::Path;
 use switch_core::stats::{STATS_VERSION, Stats};
+use switch_dataplane::Warning;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -23,7 +24,7 @@ pub struct Args {
 enum What {
     /// The buffer, ports, queues, access rules and drops
     All,
-    /// Each port's state and traffic
+    /// Each port's state and traffic, and the warnings
     Ports,
     /// Each queue's depth, limit, ECN threshold, marks and delay
     Queues,
@@ -44,6 +45,8 @@ enum What {
     Neighbors,
     /// Each worker's load
     Workers,
+    /// What is known to lose or delay traffic, with the fixes
+    Warnings,
     /// The configuration in force, as TOML that loads again
     Config,
 }
@@ -56,9 +59,13 @@ impl Args {
         };
         let text = match self.what {
             What::All if self.json => pretty(&view.get::<Stats>(Subject::All)?),
-            What::All => view.with_denied(render::stats::all),
-            What::Ports => view.stats(render::stats::ports, ports),
-            What::Queues => view.stats(render::stats::queues, queues),
+            What::All => view.all(),
+            What::Ports => view.warned(render::stats::ports, ports, |it| {
+                it.cause != Warning::UNSHAPED
+            }),
+            What::Queues => view.warned(render::stats::queues, queues, |it| {
+                it.cause == Warning::UNSHAPED
+            }),
             What::Buffer => view.stats(render::stats::buffer, buffer),
             What::Drops if self.json => view.drops(),
             What::Drops => view.with_denied(render::drops::explained),
@@ -72,6 +79,7 @@ impl Args {
                 render::forwarding::neighbors,
             ),
             What::Workers => view.rows(Subject::Workers, "workers", render::workers::table),
+            What::Warnings => view.rows(Subject::Warnings, "warnings", render::warnings::all),
             What::Config => view.config(),
         }?;
         Ok(std::io::stdout().write_all(text.as_bytes())?)
@@ -100,6 +108,36 @@ impl View<'_> {
         let mut document = part(&stats);
         document["version"] = stats.version.into();
         pretty(&document)
+    }
+
+    /// As [`View::stats`], followed by the warnings that are `wanted`.
+    fn warned(
+        &self,
+        tables: fn(&Stats) -> String,
+        part: fn(&Stats) -> Value,
+        wanted: fn(&Warning) -> bool,
+    ) -> anyhow::Result<String> {
+        let stats: Stats = self.get(Subject::All)?;
+        let warnings = self.warnings(wanted);
+        if self.json {
+            let mut document = part(&stats);
+            document["version"] = stats.version.into();
+            document["warnings"] = json!(warnings);
+            return pretty(&document);
+        }
+        Ok(tables(&stats) + &render::warnings::appendix(&warnings))
+    }
+
+    fn warnings(&self, wanted: fn(&Warning) -> bool) -> Vec<Warning> {
+        // A switch that has not been restarted since an upgrade may not know the request.
+        let mut warnings: Vec<Warning> = self.get(Subject::Warnings).unwrap_or_default();
+        warnings.retain(wanted);
+        warnings
+    }
+
+    fn all(&self) -> anyhow::Result<String> {
+        let tables = self.with_denied(render::stats::all)?;
+        Ok(tables + &render::warnings::appendix(&self.warnings(|_| true)))
     }
 
     fn rows<T: Serialize + DeserializeOwned>(

@@ -67,6 +67,11 @@ impl Dispatcher {
         self.collector.want(&self.wanted);
     }
 
+    /// Passes on an event that does not come from a worker, and that has been logged already.
+    pub fn announce(event: &EventLine, clients: &mut Pool<Option<Feed>>) {
+        streams(clients).for_each(|(client, feed)| feed.event(event, client));
+    }
+
     /// Empties the workers' rings for one turn, and returns whether they hold more.
     pub fn turn(&mut self, clients: &mut Pool<Option<Feed>>, config: &Config) -> bool {
         let start = Instant::now();

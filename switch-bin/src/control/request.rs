@@ -76,6 +76,7 @@ pub enum Subject {
     Routes,
     Neighbors,
     Workers,
+    Warnings,
     Config,
 }
 

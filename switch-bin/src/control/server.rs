@@ -10,7 +10,7 @@ use super::request::{self, Request, Subject};
 use crate::failure::BadInput;
 use crate::render;
 use crate::sockets::{Connection, Limits, Pool};
-use crate::watch::Collector;
+use crate::watch::{Collector, EventLine};
 use nix::poll::PollFd;
 use std::path::Path;
 use std::time::Duration;
@@ -32,12 +32,13 @@ pub struct Server {
 }
 
 impl Server {
-    /// Claims the socket. Clients can connect from now on, and wait for the first turn.
-    pub fn listen(path: &Path, group: Option<&str>) -> anyhow::Result<Self> {
+    /// Claims the socket. Clients can connect from now on, and wait for the first turn. They will
+    /// hold at most `files` open.
+    pub fn listen(path: &Path, group: Option<&str>, files: usize) -> anyhow::Result<Self> {
         let access = Access::new(group)?;
         let (file, listener) = SocketFile::claim(path, access)?;
         Ok(Self {
-            clients: Pool::new(listener, LIMITS)?,
+            clients: Pool::new(listener, LIMITS.within(files))?,
             access,
             dispatcher: Dispatcher::new(Collector::default()),
             _file: file,
@@ -55,6 +56,10 @@ impl Server {
 
     /// Serves clients for a short while, and returns how long the next turn can wait.
     pub fn turn(&mut self, operator: &Operator) -> Duration {
+        for found in operator.dataplane().take_loops() {
+            let event = EventLine::of_loop(&found, &operator.config());
+            Dispatcher::announce(&event, &mut self.clients);
+        }
         let more = self.dispatcher.turn(&mut self.clients, &operator.config());
         self.clients.accept(|client| {
             if let Err(error) = self.access.admit(client.socket()) {
@@ -162,6 +167,7 @@ fn show(what: Subject, client: &mut Connection, operator: &Operator) {
         Subject::Neighbors => {
             Reply::result(dataplane.read(|switch| switch.neighbors(now))).send(client)
         }
+        Subject::Warnings => Reply::result(dataplane.warnings()).send(client),
         Subject::Workers => Reply::result(dataplane.worker_stats()).send(client),
         Subject::Config => Reply::result(operator.config().to_toml()).send(client),
     }

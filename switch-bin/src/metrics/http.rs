@@ -25,11 +25,12 @@ struct Head {
 }
 
 impl Endpoint {
-    pub fn bind(address: SocketAddr) -> anyhow::Result<Self> {
+    /// Its clients will hold at most `files` open.
+    pub fn bind(address: SocketAddr, files: usize) -> anyhow::Result<Self> {
         let listener = TcpListener::bind(address).with_context(|| {
             format!("cannot serve metrics on {address}; change `control.metrics` or remove it")
         })?;
-        Ok(Self(Pool::new(listener.into(), LIMITS)?))
+        Ok(Self(Pool::new(listener.into(), LIMITS.within(files))?))
     }
 
     pub fn interests(&self) -> impl Iterator<Item = PollFd<'_>> {

@@ -7,6 +7,7 @@ pub mod pfc;
 pub mod stats;
 mod table;
 pub mod units;
+pub mod warnings;
 pub mod workers;
 
 pub use table::{Table, plain};

@@ -25,6 +25,15 @@ pub struct Limits {
     pub memory: usize,
 }
 
+impl Limits {
+    /// These limits, with no more clients than fit so many open files.
+    pub fn within(self, files: usize) -> Self {
+        // A newcomer is accepted before another is closed for it.
+        let clients = self.clients.min(files.saturating_sub(1).max(1));
+        Self { clients, ..self }
+    }
+}
+
 /// Clients, each with a state `T`.
 pub struct Pool<T> {
     listener: Socket,

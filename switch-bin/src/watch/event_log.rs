@@ -25,7 +25,7 @@ impl EventLog {
         match event.change {
             _ if self.seen > LINES_A_PERIOD => {}
             Change::Aging { .. } => tracing::info!("{event}"),
-            Change::PfcWatchdog => tracing::warn!("{event}"),
+            Change::PfcWatchdog | Change::Loop { .. } => tracing::warn!("{event}"),
         }
     }
 

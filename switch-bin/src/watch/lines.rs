@@ -9,8 +9,9 @@ use std::fmt;
 use switch_config::{Class, Config, PortId};
 use switch_core::stats::AgingMode;
 use switch_core::{Event, EventKind};
+use switch_dataplane::Loop;
 
-/// A change in one queue's state.
+/// A change in one queue's state, or a loop, which has its first port and a class and depth of 0.
 #[derive(Serialize, Deserialize)]
 pub struct EventLine {
     pub time_ns: u64,
@@ -24,8 +25,15 @@ pub struct EventLine {
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Change {
-    Aging { mode: AgingMode },
+    Aging {
+        mode: AgingMode,
+    },
     PfcWatchdog,
+    Loop {
+        ports: Vec<String>,
+        mac: String,
+        vlan: Option<u16>,
+    },
 }
 
 impl EventLine {
@@ -41,11 +49,30 @@ impl EventLine {
             depth_bytes: event.depth.0,
         }
     }
+
+    pub fn of_loop(found: &Loop, config: &Config) -> Self {
+        let ports: Vec<_> = found
+            .ports
+            .iter()
+            .map(|&port| port_name(config, port))
+            .collect();
+        Self {
+            time_ns: found.time.0,
+            port: ports.first().cloned().unwrap_or_default(),
+            class: 0,
+            change: Change::Loop {
+                ports,
+                mac: found.mac.to_string(),
+                vlan: found.vlan,
+            },
+            depth_bytes: 0,
+        }
+    }
 }
 
 impl fmt::Display for EventLine {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let change = match self.change {
+        let change = match &self.change {
             Change::Aging {
                 mode: AgingMode::Base,
             } => "ageing returned to the base lifetime",
@@ -53,6 +80,13 @@ impl fmt::Display for EventLine {
                 mode: AgingMode::Reduced,
             } => "ageing changed to the reduced lifetime",
             Change::PfcWatchdog => "the PFC watchdog emptied the queue",
+            Change::Loop { ports, mac, .. } => {
+                let (ports, mac) = (plain(&ports.join(", ")).to_string(), plain(mac));
+                return write!(
+                    out,
+                    "{ports}: there seems to be a loop; {mac} keeps changing port"
+                );
+            }
         };
         let (port, depth) = (plain(&self.port), units::bytes(self.depth_bytes));
         write!(

@@ -109,6 +109,26 @@ impl Switch {
         });
     }
 
+    fn warning(&self, cause: &str) -> Option<String> {
+        let answer: Value = serde_json::from_str(&self.ask(&["show", "ports", "--json"])).unwrap();
+        let mut warnings = answer["warnings"].as_array().unwrap().iter();
+        let warning = warnings.find(|warning| warning["cause"] == cause)?;
+        Some(warning["message"].as_str().unwrap().to_owned())
+    }
+
+    /// Waits until `show ports` has a warning with this cause, and returns its message.
+    #[track_caller]
+    pub fn wait_for_warning(&self, cause: &str) -> String {
+        wait_for(&format!("a warning of {cause}"), || self.warning(cause))
+    }
+
+    #[track_caller]
+    pub fn wait_for_no_warning(&self, cause: &str) {
+        wait_until(&format!("the warning of {cause} to go"), || {
+            self.warning(cause).is_none()
+        });
+    }
+
     /// The rows of `show workers --json`.
     pub fn workers(&self) -> Value {
         let mut answer: Value =

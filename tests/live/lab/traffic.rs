@@ -89,8 +89,26 @@ impl Place {
         }
     }
 
-    /// A thread cannot enter a user namespace, so a process that has entered makes the socket.
+    /// A new tap that is up, as a virtual machine holds it: each frame follows a virtio-net header.
+    pub fn tap(&self, name: &str) -> std::fs::File {
+        // TUNSETIFF, with IFF_TAP, IFF_NO_PI and IFF_VNET_HDR.
+        let tap = self.descriptor_from(&format!(
+            "import fcntl, struct; s = open('/dev/net/tun', 'r+b', 0); \
+             fcntl.ioctl(s, 0x400454ca, struct.pack('16sH22x', b'{name}', 0x5002))"
+        ));
+        self.sh(&format!("ip link set {name} up"));
+        tap.into()
+    }
+
     fn socket_from(&self, statement: &str) -> Socket {
+        let socket = Socket::from(self.descriptor_from(statement));
+        socket.set_read_timeout(Some(super::PATIENCE)).unwrap();
+        socket.set_write_timeout(Some(super::PATIENCE)).unwrap();
+        socket
+    }
+
+    /// A thread cannot enter a user namespace, so a process that has entered opens the file.
+    fn descriptor_from(&self, statement: &str) -> OwnedFd {
         let (ours, theirs) = UnixStream::pair().unwrap();
         let mut maker = self.command("python3");
         maker
@@ -111,9 +129,6 @@ impl Place {
             panic!("`{statement}` passed no socket");
         };
         // SAFETY: the kernel has just made this descriptor for us.
-        let socket = unsafe { Socket::from_raw_fd(fds[0]) };
-        socket.set_read_timeout(Some(super::PATIENCE)).unwrap();
-        socket.set_write_timeout(Some(super::PATIENCE)).unwrap();
-        socket
+        unsafe { OwnedFd::from_raw_fd(fds[0]) }
     }
 }

@@ -5,7 +5,7 @@ use crate::lab::{PROGRAM, lab};
 use serde_json::{Value, json};
 use std::process::Command;
 
-const SUBJECTS: [&str; 12] = [
+const SUBJECTS: [&str; 13] = [
     "all",
     "ports",
     "queues",
@@ -17,6 +17,7 @@ const SUBJECTS: [&str; 12] = [
     "routes",
     "neighbors",
     "workers",
+    "warnings",
     "config",
 ];
 

@@ -1,6 +1,10 @@
 //! Sends logs to standard error.
 
-use crate::failure::BadInput;
+mod queue;
+
+pub use queue::{Stderr, start as never_block};
+
+use switch_config::BadInput;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
@@ -28,7 +32,7 @@ impl Args {
             ))
         })?;
         let lines = tracing_subscriber::fmt::layer()
-            .with_writer(std::io::stderr)
+            .with_writer(|| Stderr)
             .with_target(false)
             .log_internal_errors(false);
         tracing_subscriber::registry()
