@@ -9,7 +9,7 @@ use crate::stats::{AgingMode, PortState};
 use crate::traffic::Clock;
 use crate::traffic::abm::{Abm, Factors};
 use crate::traffic::deadlines::Deadlines;
-use crate::traffic::pfc::PriorityGroups;
+use crate::traffic::pfc::{PriorityGroups, Source};
 use crate::traffic::pool::Account;
 use crate::traffic::port::Port;
 use crate::traffic::preempt::Victims;
@@ -186,6 +186,10 @@ impl<F: Frame> TrafficManager<F> {
             && let Some(arrived) = self.store.head_arrived(&queue.fifo)
         {
             port.backlog.set(id.class(), true);
+            if self.settings.has_detours && !port.published.contains(id.class()) {
+                port.published.set(id.class(), true);
+                counters.head_arrived.set(!arrived.0);
+            }
             port.timer = port.timer.min(queue.aging.expiry(arrived).0);
             if port.pause_receiver.paused.contains(id.class()) {
                 // The watchdog has a frame to watch now.
@@ -232,20 +236,30 @@ impl<F: Frame> TrafficManager<F> {
         reason: DropReason,
         cx: &mut Context<H>,
     ) {
-        let queue = &mut self.queues[id.index()];
-        queue.advance(cx.now);
-        let wanted = cx.wants_dropped_bytes();
-        let alloc = |stored, len| wanted.then(|| cx.host.alloc(stored, len))?;
-        let Slot { frame, meta, .. } = self.store.pop(&mut queue.fifo, alloc);
+        let Slot { frame, meta, .. } = self.take_head(id, cx.wants_dropped_bytes(), cx);
         match frame {
             Some(frame) => cx.drop(frame, &meta, Place::Queue(id), reason),
             None => cx.note_drop(None, &meta, Place::Queue(id), reason),
         }
-        let freed = self.settings.cell.charge(meta.len);
+    }
+
+    /// Removes the head of a queue that is not empty. Bytes in cell memory are read only if `wanted`.
+    pub fn take_head<H: Host<Frame = F>>(
+        &mut self,
+        id: QueueId,
+        wanted: bool,
+        cx: &mut Context<H>,
+    ) -> Slot<F> {
+        let queue = &mut self.queues[id.index()];
+        queue.advance(cx.now);
+        let alloc = |stored, len| wanted.then(|| cx.host.alloc(stored, len))?;
+        let head = self.store.pop(&mut queue.fifo, alloc);
+        let freed = self.settings.cell.charge(head.meta.len);
         if queue.admission.lossless {
-            self.release_lossless(meta.priority_group(), freed, cx);
+            self.release_lossless(head.meta.priority_group(), freed, cx);
         }
         self.shrunk(id, freed, cx);
+        head
     }
 
     /// Compares a queue's depth with its ageing thresholds.
@@ -277,10 +291,13 @@ impl<F: Frame> TrafficManager<F> {
         &mut self,
         group: QueueId,
         size: Bytes,
+        source: Source,
         cx: &mut Context<H>,
     ) -> bool {
         let bounds = (self.limit(group), self.settings.port(group.port()).headroom);
-        let has_room = self.groups.charge(group, size, bounds, &mut self.pool);
+        let has_room = self
+            .groups
+            .charge(group, (size, source), bounds, &mut self.pool);
         if has_room {
             self.control_flow(group.port(), cx);
         }
@@ -315,6 +332,18 @@ impl<F: Frame> TrafficManager<F> {
                 ) {
                     self.deadlines.wake(id, cx.now);
                 }
+            }
+        }
+    }
+
+    /// Tells every worker how far a port's queues have got, once the device has all that has left them.
+    pub fn publish_heads<H: Host>(&mut self, id: PortId, cx: &Context<H>) {
+        let port = &mut self.ports[id.index()];
+        if port.tx.frames.is_empty() {
+            for class in std::mem::replace(&mut port.published, port.backlog).or(port.backlog) {
+                let queue = QueueId::new(id, class);
+                let head = self.store.head_arrived(&self.queues[queue.index()].fifo);
+                (cx.queue_counters(queue).head_arrived).set(!head.unwrap_or(Nanos::MAX).0);
             }
         }
     }

@@ -3,16 +3,21 @@
 use crate::context::Context;
 use crate::host::{Host, Step};
 use crate::manager::TrafficManager;
-use crate::packet::{BATCH, BURST, Batch, DropReason, Frame, Packet, Pending, QueueId};
+use crate::packet::{
+    BATCH, BURST, Batch, DropReason, Flags, Frame, Meta, Packet, Pending, QueueId,
+};
 use crate::plan::Plan;
 use crate::stages::bridge::Bridge;
 use crate::stages::enqueue::Enqueue;
 use crate::stages::handoff::Handoff;
+use crate::stages::lossless::{self, IngressQueues};
+use crate::stages::path::Members;
 use crate::stages::route::Router;
 use crate::stages::{
     dequeue, discard, flood, fragment, path, retag, routed_port, signal, timers, transmit,
 };
 use crate::tables::acl::Search;
+use crate::tables::detours::Detours;
 use crate::tables::fdb::Fdb;
 use switch_config::{Nanos, Policy, PortId};
 
@@ -34,6 +39,8 @@ pub struct Pipeline<F> {
     rest: Vec<Packet<F>>,
     search: Search,
     pub router: Router<F>,
+    detours: Detours,
+    ingress: IngressQueues<F>,
     pub handoff: Handoff<F>,
     enqueue: Enqueue<F>,
     pub tm: TrafficManager<F>,
@@ -59,16 +66,30 @@ impl<'a> Tables<'a> {
 }
 
 impl<F: Frame> Pipeline<F> {
-    pub fn new(router: Router<F>, handoff: Handoff<F>, tm: TrafficManager<F>) -> Self {
+    /// So many `lossless` frames can wait in the ingress queues.
+    pub fn new(
+        router: Router<F>,
+        handoff: Handoff<F>,
+        tm: TrafficManager<F>,
+        lossless: usize,
+    ) -> Self {
         Self {
             batch: Batch::new(batch_capacity(tm.ports.len())),
             rest: Vec::with_capacity(BATCH),
             search: Search::new(),
+            detours: Detours::new(tm.queues.len()),
+            ingress: IngressQueues::new(tm.queues.len(), lossless),
             enqueue: Enqueue::new(tm.ports.len(), batch_capacity(tm.ports.len())),
             router,
             handoff,
             tm,
         }
+    }
+
+    /// When frames that have not reached their queues next need a poll.
+    #[inline]
+    pub fn deadline_before_queues(&self) -> Nanos {
+        self.router.deadline().min(self.ingress.deadline)
     }
 
     /// Takes a batch of parsed frames as far as their queues.
@@ -90,8 +111,21 @@ impl<F: Frame> Pipeline<F> {
         if batch.needs(Pending::BRIDGE) {
             tables.bridge(cx.now).run(batch, cx);
         }
+        if self.detours.are_in_use() {
+            self.review_detours(cx);
+        }
         self.route(tables, cx);
         self.send_headers(tables, cx);
+    }
+
+    #[inline(never)]
+    fn review_detours<H: Host>(&mut self, cx: &Context<H>) {
+        if self.ingress.is_empty() {
+            self.detours.review(cx.now, |queue| {
+                let head = || Nanos(!cx.queue_counters(queue).head_arrived.get());
+                (self.handoff).left_before(self.tm.owners[queue.port().index()], head)
+            });
+        }
     }
 
     /// The stages from routing on, which the switch's own frames pass too.
@@ -99,7 +133,8 @@ impl<F: Frame> Pipeline<F> {
     fn route<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
         let (batch, plan) = (&mut self.batch, tables.plan);
         if batch.needs(Pending::ROUTE) {
-            self.router.forward(batch, &plan.links, cx);
+            self.router
+                .forward(batch, (&plan.links, &mut self.detours), cx);
         }
         if batch.needs(Pending::VLAN) {
             tables.bridge(cx.now).look_up_routed(batch);
@@ -108,22 +143,43 @@ impl<F: Frame> Pipeline<F> {
             self.router.punt(batch, &plan.links, cx.now);
         }
         if batch.needs(Pending::WAIT) {
+            lossless::charge_unresolved(
+                batch,
+                |it| self.router.lossless_source(it),
+                &mut self.tm,
+                cx,
+            );
             self.router.park(batch, cx);
         }
         self.router.finish(batch);
-        if batch.needs(Pending::FLOOD | Pending::FRAGMENT) && batch.packets.len() > BURST {
-            // That bounds what the frames can grow to.
-            self.rest.extend(batch.packets.drain(..).rev());
-            while !self.rest.is_empty() {
-                self.batch.pending = Pending::empty();
-                let burst = self.rest.drain(self.rest.len().saturating_sub(BURST)..);
-                burst.rev().for_each(|packet| self.batch.push(packet));
-                self.deliver(plan, cx);
-            }
+        let may_grow = batch.needs(Pending::FLOOD | Pending::FRAGMENT);
+        if (may_grow && (batch.packets.len() > BURST || plan.traffic.pfc.is_some()))
+            || !self.ingress.is_empty()
+        {
+            self.deliver_in_parts(plan, cx);
         } else {
             self.deliver(plan, cx);
         }
+    }
+
+    /// Delivers a burst at a time, which bounds what floods and fragments can grow to. A lossless
+    /// frame that may have to wait goes alone.
+    #[inline(never)]
+    fn deliver_in_parts<H: Host<Frame = F>>(&mut self, plan: &Plan, cx: &mut Context<H>) {
+        self.rest.extend(self.batch.packets.drain(..).rev());
         self.batch.pending = Pending::empty();
+        while let Some(packet) = self.rest.pop() {
+            let is_alone = self.ingress.concern(&packet, &self.tm);
+            if is_alone {
+                self.deliver(plan, cx);
+                (self.ingress).offer(packet, &mut self.batch, (&plan.links, &mut self.tm), cx);
+            } else {
+                self.batch.push(packet);
+            }
+            if is_alone || self.batch.packets.len() == BURST || self.rest.is_empty() {
+                self.deliver(plan, cx);
+            }
+        }
     }
 
     /// Takes frames whose links are chosen to their queues, or to the workers that own those.
@@ -131,7 +187,9 @@ impl<F: Frame> Pipeline<F> {
     fn deliver<H: Host<Frame = F>>(&mut self, plan: &Plan, cx: &mut Context<H>) {
         let (batch, links) = (&mut self.batch, &*plan.links);
         if batch.needs(Pending::FRAGMENT) {
-            fragment::run(batch, cx);
+            // A LAG hashes a flow's ports, and the edges need all of a UDP field: those go first.
+            let is_due = |meta: &Meta| !links.has_lags && !meta.flags.contains(Flags::UDP_FIELD);
+            fragment::run(batch, is_due, cx);
         }
         if batch.needs(Pending::FLOOD) {
             flood::run(batch, links, cx);
@@ -141,13 +199,28 @@ impl<F: Frame> Pipeline<F> {
             signal::scrub(batch, links, ibcs, cx);
         }
         if batch.needs(Pending::PATH) {
-            path::run(batch, links, cx);
+            let (ports, detours) = (&self.router.snapshot().ports, &mut self.detours);
+            path::run(batch, links, Members { ports, detours }, cx);
         }
         if let Some(ibcs) = ibcs {
             signal::strip(batch, links, ibcs, cx);
         }
         if links.vlan_aware {
             retag::run(batch, links);
+        }
+        if batch.needs(Pending::FRAGMENT) {
+            fragment::run(batch, |_| true, cx);
+        }
+        if self.detours.are_in_use() {
+            path::note_detours(batch, &mut self.detours, cx.now);
+        }
+        if batch.needs(Pending::CHARGE) || (cx.has_other_workers() && plan.traffic.pfc.is_some()) {
+            lossless::charge(
+                batch,
+                |owner| self.handoff.lossless_source(owner),
+                &mut self.tm,
+                cx,
+            );
         }
         if batch.needs(Pending::DISCARD) {
             discard::run(batch, plan.traffic.pfc.is_some(), cx);
@@ -158,6 +231,7 @@ impl<F: Frame> Pipeline<F> {
         } else if !batch.packets.is_empty() {
             self.enqueue.run(&mut batch.packets, &mut self.tm, cx);
         }
+        batch.pending = Pending::empty();
     }
 
     /// Sends mirrored and returned headers on their way. Those cause no frames themselves, but one
@@ -187,21 +261,30 @@ impl<F: Frame> Pipeline<F> {
         let mut worked = false;
         self.handoff.is_behind = false;
         for ring in 0..self.handoff.rings() {
-            let packets = self.handoff.receive(ring, cx);
-            if !packets.is_empty() {
+            if (self.handoff).receive(ring, cx, |packets, cx| {
+                self.enqueue.run(packets, &mut self.tm, cx)
+            }) {
                 worked = true;
-                self.enqueue.run(packets, &mut self.tm, cx);
                 if self.tm.new_frames >= BURST {
                     self.serve_ports(cx);
                 }
                 self.send_headers(tables, cx);
             }
         }
+        if self.handoff.is_waiting {
+            self.handoff.flush(cx);
+        }
         if self.router.deadline() <= cx.now {
             worked = true;
             self.serve_router(tables, cx);
         }
         worked |= self.serve_ports(cx);
+        while !self.ingress.is_empty()
+            && (self.ingress).release(&mut self.batch, (&tables.plan.links, &mut self.tm), cx)
+        {
+            self.detours.delay(cx.now);
+            self.deliver(tables.plan, cx);
+        }
         self.send_headers(tables, cx);
         worked
     }
@@ -216,13 +299,20 @@ impl<F: Frame> Pipeline<F> {
             self.route(tables, cx);
         }
         let plan = tables.plan;
-        (self.router).originate(&mut self.batch, (&plan.links, &plan.classes), cx);
+        (self.router).originate(
+            &mut self.batch,
+            (&plan.links, &mut self.detours, &plan.classes),
+            cx,
+        );
         self.route(tables, cx);
     }
 
-    /// Routes the packets that wait for neighbours again, in order, before a newer one can pass.
+    /// Follows a new snapshot, and routes the packets that wait for neighbours again, in order, before
+    /// a newer one can pass.
     fn retry_waiting<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
-        let waiting = self.router.waiting();
+        let (snapshot, waiting) = (self.router.snapshot(), self.router.waiting());
+        self.detours
+            .follow(snapshot.version.serial, snapshot.last_return);
         for done in (0..waiting).step_by(BURST) {
             (self.router).retry(BURST.min(waiting - done), &mut self.batch, cx);
             self.route(tables, cx);
@@ -308,6 +398,9 @@ fn serve<H: Host>(id: PortId, tm: &mut TrafficManager<H::Frame>, cx: &mut Contex
         if !more || !port.tx.frames.is_empty() {
             break;
         }
+    }
+    if tm.settings.has_detours {
+        tm.publish_heads(id, cx);
     }
     let start = dequeue::next_start(id, tm, cx.now);
     let port = &tm.ports[id.index()];

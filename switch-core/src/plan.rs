@@ -35,7 +35,10 @@ impl Plan {
         links: Arc<Links>,
         routes: Arc<Snapshot>,
     ) -> Self {
-        let traffic = Arc::new(Settings::new(&config, states, clock));
+        let mut routed = vec![false; states.len()];
+        (routes.fib.interfaces.iter().flat_map(|it| &it.ports))
+            .for_each(|port| routed[port.index()] = true);
+        let traffic = Arc::new(Settings::new(&config, (states, &routed), clock));
         Self {
             classes: Classifier::new(&config, &traffic.trimmed_dscps),
             clears: 0,

@@ -17,12 +17,13 @@ use crate::tables::links::{Links, link_name};
 use crate::tables::{vlan, waiting};
 use crate::traffic::Clock;
 use crate::traffic::cells::CellSize;
+use crate::traffic::pfc;
 use crate::traffic::pool::Pool;
 use crate::worker::Worker;
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
-use switch_config::{Config, MacAddr, Nanos, PortId, Storage};
+use switch_config::{Config, MacAddr, Nanos, PortId, Storage, Vlans};
 
 /// What the operator and the device have said of one port.
 #[derive(Clone, Copy, PartialEq)]
@@ -75,7 +76,8 @@ impl Switch {
         let filter = Filter::new(&config.acls, workers, None).map(Arc::new);
         let (states, routes) = (vec![PortState::Up; ports], service.snapshot().clone());
         let plan = Arc::new(Plan::new(config, (&states, clock), filter, links, routes));
-        let mesh = Handoff::mesh(workers, batch_capacity(ports)).into_iter();
+        let lossless = pfc::most_waiting(&plan.config);
+        let mesh = Handoff::mesh(workers, batch_capacity(ports), lossless).into_iter();
         let workers = mesh
             .zip(channels)
             .enumerate()
@@ -87,8 +89,8 @@ impl Switch {
                     &shared.counters,
                     shared.abm.clone(),
                 );
-                let pipeline =
-                    Pipeline::new(Router::new(plan.routes.clone(), channel), handoff, tm);
+                let router = Router::new(plan.routes.clone(), channel, lossless);
+                let pipeline = Pipeline::new(router, handoff, tm, lossless);
                 Worker::new(id, plan.clone(), shared.clone(), pipeline)
             });
         let workers = workers.collect();
@@ -118,11 +120,12 @@ impl Switch {
         let ports = config.ports.len();
         let queued = match config.buffer.storage {
             Storage::Mbuf => CellSize::count(&config.buffer).0 as usize,
-            Storage::Cells => 0,
+            // Lossless frames that wait before their queues take headroom, and are still in mbufs.
+            Storage::Cells => (config.committed().headroom.0 / config.buffer.cell.0) as usize,
         };
-        // The rest of a batch, mirrored and returned headers, and frames about to be freed.
+        // The rest of a batch, mirrored, evicted and returned ones, and frames about to be freed.
         let each = batch_capacity(ports)
-            + 3 * BATCH
+            + 4 * BATCH
             + 2 * BURST
             + waiting::CAPACITY
             + (workers - 1) * ring_size(workers);
@@ -199,13 +202,15 @@ impl Switch {
         let mut entries: Vec<_> = (self.shared.fdb.entries(now, config.bridge.aging))
             .map(|(key, link, age)| FdbEntry {
                 mac: MacAddr(key.mac().into()).to_string(),
-                vlan: vlan::id(key.vlan()),
+                // A static address holds in all of its port's VLANs, and is listed once.
+                vlan: age.and(vlan::id(key.vlan())),
                 port: link_name(config, link).to_owned(),
                 is_static: age.is_none(),
                 age_ns: age.map(|age| age.0),
             })
             .collect();
-        entries.sort_unstable_by(|a, b| (a.vlan, &a.mac).cmp(&(b.vlan, &b.mac)));
+        entries.sort_unstable_by(|a, b| (a.vlan, &a.mac, &a.port).cmp(&(b.vlan, &b.mac, &b.port)));
+        entries.dedup();
         entries
     }
 
@@ -284,11 +289,25 @@ impl Switch {
     }
 }
 
-fn static_entries(config: &Config, links: &Links) -> HashMap<Key, LinkId> {
-    let ports =
-        (config.port_ids().zip(&config.ports)).map(|(id, it)| (links.port(id).link, &it.macs));
+/// Each static address and its link, with the VLANs that the link names.
+fn static_addresses<'a>(
+    config: &'a Config,
+    links: &'a Links,
+) -> impl Iterator<Item = (MacAddr, LinkId, &'a Vlans)> {
+    let ports = (config.port_ids().zip(&config.ports))
+        .map(|(id, it)| (links.port(id).link, &it.macs, &it.vlans));
     let lags = (config.ports.len() as u16..).zip(&config.lags);
-    let links = ports.chain(lags.map(|(id, lag)| (LinkId(id), &lag.macs)));
-    let key = |mac: &MacAddr| Key::new(mac.0.into(), vlan::ANY);
-    (links.flat_map(|(link, macs)| macs.iter().map(move |mac| (key(mac), link)))).collect()
+    let all = ports.chain(lags.map(|(id, lag)| (LinkId(id), &lag.macs, &lag.vlans)));
+    all.flat_map(|(link, macs, vlans)| macs.iter().map(move |&mac| (mac, link, vlans)))
+}
+
+/// An entry in each of the link's VLANs, or one for any VLAN if it names none.
+fn static_entries(config: &Config, links: &Links) -> HashMap<Key, LinkId> {
+    let mut entries = HashMap::new();
+    for (mac, link, vlans) in static_addresses(config, links) {
+        let named = vlans.untagged.iter().chain(&vlans.tagged).map(|it| it.0);
+        let any = (*vlans == Vlans::default()).then_some(vlan::ANY);
+        entries.extend((named.chain(any)).map(|vlan| (Key::new(mac.0.into(), vlan), link)));
+    }
+    entries
 }

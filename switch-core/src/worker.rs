@@ -163,7 +163,10 @@ impl<F: Frame> Worker<F> {
         let pipeline = &self.pipeline;
         let deadline = match pipeline.handoff.has_frames() || !pipeline.batch.packets.is_empty() {
             true => Nanos::ZERO,
-            false => pipeline.tm.deadline().min(pipeline.router.deadline()),
+            false => pipeline
+                .tm
+                .deadline()
+                .min(pipeline.deadline_before_queues()),
         };
         (deadline != Nanos::MAX).then_some(deadline)
     }
@@ -177,7 +180,7 @@ impl<F: Frame> Worker<F> {
 
     /// Whether time alone would take any frame out of this worker.
     pub(crate) fn is_draining(&self) -> bool {
-        self.pipeline.tm.is_draining() || self.pipeline.router.deadline() != Nanos::MAX
+        self.pipeline.tm.is_draining() || self.pipeline.deadline_before_queues() != Nanos::MAX
     }
 
     #[inline]

@@ -59,3 +59,8 @@ fn blank_uncopied_options(mut options: &mut [u8]) {
         options = rest;
     }
 }
+
+/// How much data each fragment but the last carries behind a header of `header_len` bytes.
+pub fn data_per_fragment(header_len: usize, mtu: usize) -> usize {
+    (mtu.saturating_sub(header_len) & !7).max(8)
+}

@@ -10,6 +10,7 @@ pub mod flow;
 pub mod fragment;
 pub mod ip;
 pub mod merge;
+pub mod mpls;
 pub mod pause;
 pub mod segment;
 pub mod tags;

@@ -1,14 +1,20 @@
-//! Warnings about trimming, PFC and signalling that are set up but can do nothing.
+//! Warnings about trimming, PFC and signalling that will not do all that they are set up to.
 
 use super::Subject;
 use crate::warnings::Warnings;
-use crate::{AclAction, Class, Config, Metric, UdpField};
+use crate::{AclAction, Class, Config, Metric, Policy, UdpField};
 
 pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
     let config = subject.config;
     if config.trimming.is_some() && !config.profiles.values().any(|profile| profile.trim) {
         let message = "this switch trims nothing; set `trim` in a profile if it should";
         warnings.add(subject.root.near(&["trimming"]), message);
+    }
+    if config.buffer.policy == Policy::Preemptive && config.profiles.values().any(|it| it.trim) {
+        let message = "preemption trims the packets that it takes from a trimming queue, but one that \
+                       cannot be trimmed (not IP, or no longer than `trimming.size`) is lost with no \
+                       header after it was queued; use policy = \"dt\" if that matters";
+        warnings.add(subject.root.near(&["buffer", "policy"]), message);
     }
     let unreached =
         Class::all().filter(|&it| config.classes[it.index()].lossless && !is_reached(config, it));

@@ -46,6 +46,9 @@ bitflags::bitflags! {
         const DISCARD = 1 << 8;
         const TRACE = 1 << 9;
         const PATH = 1 << 10;
+        const CHARGE = 1 << 11;
+        /// The batch is the copies or fragments of one lossless frame.
+        const COPIES = 1 << 12;
     }
 }
 
@@ -105,6 +108,8 @@ pub struct Packet<F> {
     pub next: Next,
     /// The MTU that it has yet to be fragmented for; 0 if it fits.
     pub fragment_to: u16,
+    /// The length that a lossless frame was charged for when it had to wait; 0 if it did not.
+    pub charged: u16,
 }
 
 impl<F: Frame> Packet<F> {
@@ -115,6 +120,7 @@ impl<F: Frame> Packet<F> {
             meta,
             next,
             fragment_to: 0,
+            charged: 0,
         }
     }
 
@@ -224,7 +230,10 @@ impl<F: Frame> Batch<F> {
     pub fn push(&mut self, mut packet: Packet<F>) {
         let next = packet.next;
         self.pending.send(&mut packet, next);
-        if packet.meta.has_signal() {
+        if packet.charged != 0 {
+            self.pending |= Pending::CHARGE;
+        }
+        if packet.meta.has_signal() || packet.meta.flags.contains(Flags::RETURNED) {
             self.pending |= Pending::SIGNAL;
         }
         if packet.fragment_to != 0 {

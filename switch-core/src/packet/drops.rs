@@ -70,4 +70,6 @@ reasons! {
     SlowPathLimit "slow_path_limit" "The port had used up its budget of ARP, neighbour discovery or ICMP work.",
     BadDiscovery "bad_discovery" "An ARP or neighbour discovery message was not valid.",
     LocalFragment "local_fragment" "A fragment was for the switch itself, which does not reassemble.",
+    CsigNotLast "csig_not_last" "A CSIG tag was followed by another tag.",
+    InnerVlan "inner_vlan" "Sent untagged, the frame would have joined the VLAN that its inner tag names.",
 }

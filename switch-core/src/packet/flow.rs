@@ -5,17 +5,30 @@ use crate::random::absorb;
 use switch_wire::ethernet::ADDRESSES;
 use switch_wire::ip::Version;
 use switch_wire::transport::{Part, Transport};
+use switch_wire::{be16, mpls};
 
 /// Hashes the IP addresses, protocol and ports; for a fragment the addresses alone, and for
-/// other frames the MAC addresses. Nothing that a switch rewrites on the way is covered.
+/// other frames the MAC addresses and what MPLS adds. Nothing that a switch rewrites on the way is covered.
 #[inline(always)]
 pub fn hash(seed: u64, frame: &[u8], meta: &Meta) -> u64 {
     let payload = frame.get(meta.l3()..).unwrap_or_default();
     match meta.ip() {
         Some(Version::V4) => hash_ip(seed, Version::V4, payload),
         Some(Version::V6) => hash_ip(seed, Version::V6, payload),
-        None => absorb_bytes(seed, frame.get(..ADDRESSES).unwrap_or_default()),
+        None => hash_other(seed, frame, meta),
     }
+}
+
+#[inline(never)]
+fn hash_other(seed: u64, frame: &[u8], meta: &Meta) -> u64 {
+    let state = absorb_bytes(seed, frame.get(..ADDRESSES).unwrap_or_default());
+    let is_mpls = be16(frame, meta.l3() - 2).is_some_and(|it| mpls::ETHERTYPES.contains(&it));
+    let Some(stack) = (frame.get(meta.l3()..).filter(|_| is_mpls)).and_then(mpls::Stack::read)
+    else {
+        return state;
+    };
+    let state = (stack.labels()).fold(state, |state, label| absorb(state, label.into()));
+    (stack.ip(meta.payload())).map_or(state, |(version, packet)| hash_ip(state, version, packet))
 }
 
 #[inline(always)]

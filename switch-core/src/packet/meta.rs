@@ -83,7 +83,13 @@ bitflags::bitflags! {
         const ROUTED = 1 << 12;
 
         const TRACED = 1 << 13;
+        /// A lossless frame that its priority group has been charged for already.
+        const CHARGED = 1 << 14;
+        /// It takes a LAG member or next hop other than its flow's first choice.
+        const DETOUR = 1 << 15;
 
+        /// A header on its way back to its source.
+        const RETURNED = Self::TRIMMED.bits() | Self::OURS.bits();
         const IP = Self::IPV4.bits() | Self::IPV6.bits();
         const CSIG = Self::CSIG_COMPACT.bits() | Self::CSIG_WIDE.bits();
         const SIGNAL = Self::CSIG.bits() | Self::UDP_FIELD.bits();

@@ -86,16 +86,22 @@ impl Entry {
         }
     }
 
+    pub fn mac(&self) -> Option<MacAddr> {
+        Some(self.seen.filter(|_| self.state != State::Incomplete)?.mac)
+    }
+
     /// What workers are told; they know nothing of the pools that floods fill.
     fn status(&self) -> Option<Status> {
         let reach = match (self.state, self.seen) {
             (State::Failed, _) => Reach::Failed,
             (State::Heard, _) | (_, None) => return None,
+            (State::Incomplete, _) => Reach::Unknown,
             (_, Some(seen)) => Reach::At(seen.mac),
         };
         Some(Status {
             reach,
-            report_use: matches!(self.state, State::Stale | State::Failed) && self.asked == 0,
+            report_use: matches!(self.state, State::Incomplete | State::Stale | State::Failed)
+                && self.asked == 0,
             heard_on: self.seen.and_then(|seen| seen.port),
         })
     }
@@ -155,6 +161,27 @@ impl Neighbors {
         }
     }
 
+    /// Forgets the neighbours that were heard on links which have gone down, since each may come back
+    /// with another address or on another link. A gateway keeps its port, and is down with it.
+    pub fn lose_links(&mut self, is_lost: impl Fn(PortId) -> bool) {
+        let heard_there = |entry: &Entry| entry.seen.and_then(|it| it.port).is_some_and(&is_lost);
+        let lost: Vec<_> = self
+            .entries()
+            .filter(|it| heard_there(it.1))
+            .map(|(hop, it)| (hop, *it))
+            .collect();
+        for (hop, entry) in lost {
+            match entry.state {
+                State::Failed => {}
+                _ if entry.gateway => self.store(
+                    hop,
+                    entry.settled(State::Incomplete, entry.deadline + UNUSED),
+                ),
+                _ => self.changed |= self.remove(hop).is_some(),
+            }
+        }
+    }
+
     /// Traffic needs `hop`.
     pub fn used(&mut self, fib: &Fib, hop: NextHop, now: Nanos) {
         let entry = self.get_or_new(fib, hop);
@@ -171,7 +198,7 @@ impl Neighbors {
     pub fn heard(&mut self, fib: &Fib, hop: NextHop, seen: Sighting, evidence: Evidence) {
         let known = self.entries.contains_key(&hop);
         let old = self.get_or_new(fib, hop);
-        let moved = old.seen.is_some_and(|old| old.mac != seen.mac);
+        let moved = old.mac().is_some_and(|mac| mac != seen.mac);
         if old.state == State::Static
             || (!known && !evidence.creates)
             || (moved && !evidence.overrides && old.state != State::Failed)

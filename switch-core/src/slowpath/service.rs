@@ -34,7 +34,12 @@ impl Service {
             .unzip();
         let neighbors = static_neighbors(config);
         let fib = Arc::new(Fib::new(config));
-        let snapshot = Snapshot::new(fib, Version::default(), &links, neighbors.statuses());
+        let snapshot = Snapshot::new(
+            fib,
+            (Version::default(), None),
+            &links,
+            neighbors.statuses(),
+        );
         let service = Self {
             neighbors,
             links,
@@ -62,7 +67,8 @@ impl Service {
         if let Some(fib) = &fib {
             self.carry_over(config, fib);
         }
-        self.links = links;
+        let before = std::mem::replace(&mut self.links, links);
+        (self.neighbors).lose_links(|port| before.link_of(port).up && !self.links.link_of(port).up);
         self.publish(
             fib.map_or_else(|| self.snapshot.fib.clone(), Arc::new),
             version,
@@ -117,7 +123,7 @@ impl Service {
     pub fn neighbor_rows(&self, now: Nanos) -> Vec<NeighborEntry> {
         let rows = self.neighbors.entries().map(|(hop, entry)| NeighborEntry {
             address: hop.address,
-            mac: entry.seen.map(|seen| seen.mac.to_string()),
+            mac: entry.mac().map(|mac| mac.to_string()),
             interface: self.snapshot.fib.interface(hop.interface).name.clone(),
             state: entry.state,
             age_ns: entry
@@ -209,7 +215,12 @@ impl Service {
 
     fn publish(&mut self, fib: Arc<Fib>, mut version: Version) {
         version.serial += 1;
-        let new = Snapshot::new(fib, version, &self.links, self.neighbors.statuses());
+        let new = Snapshot::new(
+            fib,
+            (version, Some(&self.snapshot)),
+            &self.links,
+            self.neighbors.statuses(),
+        );
         self.neighbors.changed = false;
         self.retired.retain(|old| Arc::strong_count(old) > 1);
         (self.retired).push(std::mem::replace(&mut self.snapshot, Arc::new(new)));

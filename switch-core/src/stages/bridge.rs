@@ -217,7 +217,7 @@ impl Bridge<'_> {
 
     #[inline]
     fn lookup(&self, mac: Mac, vlan: u16) -> Option<LinkId> {
-        // Static entries hold in all of their link's VLANs, so they have a key of their own.
+        // The static entries of a link that carries every VLAN have a key of their own.
         let link = match self.fdb.lookup(Key::new(mac, vlan)) {
             None if vlan != vlan::ANY => self.fdb.lookup(Key::new(mac, vlan::ANY)),
             link => link,

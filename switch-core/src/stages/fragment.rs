@@ -2,14 +2,20 @@
 
 use crate::context::Context;
 use crate::host::Host;
-use crate::packet::{Batch, DropReason, Flags, Frame, Meta, Next, Packet};
+use crate::packet::{Batch, DropReason, Flags, Frame, Meta, Next, Packet, Pending};
 use switch_wire::ip::{self, Version};
 
+/// Cuts the packets that `is_due` picks, and leaves the others for later.
 #[inline(never)]
-pub fn run<H: Host>(batch: &mut Batch<H::Frame>, cx: &mut Context<H>) {
+pub fn run<H: Host>(
+    batch: &mut Batch<H::Frame>,
+    is_due: impl Fn(&Meta) -> bool,
+    cx: &mut Context<H>,
+) {
+    batch.pending -= Pending::FRAGMENT;
     batch.rebuild(|packet, batch| match packet.fragment_to {
         0 => batch.push(packet),
-        _ if packet.is_dropped() => batch.push(packet),
+        _ if packet.is_dropped() || !is_due(&packet.meta) => batch.push(packet),
         _ => fragment(packet, batch, cx),
     });
 }
@@ -25,7 +31,7 @@ fn fragment<H: Host>(
     let header_len = ip::header_len(Version::V4, &packet.frame.bytes()[l3..]);
     let data_at = l3 + header_len;
     let data = usize::from(packet.meta.len) - data_at;
-    let step = (usize::from(mtu).saturating_sub(header_len) & !7).max(8);
+    let step = switch_wire::fragment::data_per_fragment(header_len, mtu.into());
     for start in (0..data).step_by(step) {
         let (whole, len) = (packet.frame.bytes(), step.min(data - start));
         let stored = whole.get(data_at + start..).unwrap_or_default();
@@ -45,7 +51,10 @@ fn fragment<H: Host>(
             len: (data_at + len) as u16,
             ..packet.meta
         };
-        batch.push(Packet::new(frame, meta, packet.next));
+        batch.push(Packet {
+            charged: std::mem::take(&mut packet.charged),
+            ..Packet::new(frame, meta, packet.next)
+        });
         packet.meta.trace = None;
         packet.meta.flags.remove(Flags::UDP_FIELD | Flags::TRACED);
     }

@@ -11,6 +11,8 @@ pub mod bridge;
 
 pub mod route;
 
+pub mod lossless;
+
 pub mod fragment;
 
 pub mod flood;

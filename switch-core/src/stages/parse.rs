@@ -123,6 +123,10 @@ fn parse_tags(
     if let Some((format, flag)) = ibcs.and_then(|ibcs| csig_format(ethertype, ibcs)) {
         (l3, flags) = (l3 + format.len(), flags | flag);
         ethertype = be16(bytes, l3 - 2).ok_or(DropReason::Runt)?;
+        // It would hide the packet from the access rules, until an external port strips it.
+        if is_vlan_tag(ethertype) || ibcs.and_then(|it| csig_format(ethertype, it)).is_some() {
+            return Err(DropReason::CsigNotLast);
+        }
     }
     Ok((ethertype, l3, flags))
 }

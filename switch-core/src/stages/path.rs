@@ -2,18 +2,30 @@
 
 use crate::context::Context;
 use crate::host::{Host, Step};
-use crate::packet::{Batch, DropReason, Frame, Next, Packet, flow};
+use crate::packet::{Batch, DropReason, Flags, Frame, Next, Packet, flow};
+use crate::tables::detours::{Detours, UpSince};
 use crate::tables::links::Links;
 use crate::tables::multipath::{Ranking, Salt};
-use switch_config::PortId;
+use switch_config::{Nanos, PortId};
+
+/// What it takes to choose among a LAG's members.
+pub struct Members<'a> {
+    pub ports: &'a UpSince,
+    pub detours: &'a mut Detours,
+}
 
 #[inline(never)]
-pub fn run<H: Host>(batch: &mut Batch<H::Frame>, links: &Links, cx: &mut Context<H>) {
+pub fn run<H: Host>(
+    batch: &mut Batch<H::Frame>,
+    links: &Links,
+    mut lags: Members,
+    cx: &mut Context<H>,
+) {
     for packet in &mut batch.packets {
         let port = match packet.next {
             Next::Link(link) => match *links.all[link.index()].members {
                 [port] => port,
-                ref members => member(members, packet, links),
+                ref members => lags.choose(members, packet, links.seed, cx.now),
             },
             Next::Ingress => packet.meta.ingress,
             _ => continue,
@@ -27,11 +39,40 @@ pub fn run<H: Host>(batch: &mut Batch<H::Frame>, links: &Links, cx: &mut Context
     }
 }
 
-/// If all members are down it is the first, which then counts the drop.
-#[inline(always)]
-fn member(members: &[PortId], packet: &Packet<impl Frame>, links: &Links) -> PortId {
-    let flow = flow::hash(links.seed, packet.frame.bytes(), &packet.meta);
-    let is_up = |member: usize| links.port(members[member]).up;
-    let member = Ranking::new(flow, Salt::Lag).pick(members.len(), is_up);
-    members[member.unwrap_or(0)]
+impl Members<'_> {
+    /// If all members are down it is the first, which then counts the drop.
+    #[inline(always)]
+    fn choose(
+        &mut self,
+        members: &[PortId],
+        packet: &mut Packet<impl Frame>,
+        seed: u64,
+        now: Nanos,
+    ) -> PortId {
+        let flow = flow::hash(seed, packet.frame.bytes(), &packet.meta);
+        let chosen = self.detours.choose(
+            || flow,
+            now,
+            #[inline(always)]
+            |usable| {
+                let is_up = |member: usize| usable.has(self.ports, members[member].index());
+                Ranking::new(flow, Salt::Lag)
+                    .pick(members.len(), is_up)
+                    .ok_or(())
+            },
+        );
+        let (member, is_detour) = chosen.unwrap_or_default();
+        if is_detour {
+            packet.meta.flags |= Flags::DETOUR;
+        }
+        members[member]
+    }
+}
+
+/// Notes which queues the frames on detours go to.
+#[inline(never)]
+pub fn note_detours<F>(batch: &Batch<F>, detours: &mut Detours, now: Nanos) {
+    let is_detour =
+        |it: &&Packet<F>| it.next == Next::Queue && it.meta.flags.contains(Flags::DETOUR);
+    (batch.packets.iter().filter(is_detour)).for_each(|it| detours.note(it.meta.queue, now));
 }

@@ -4,8 +4,8 @@
 use crate::packet::{Batch, DropReason, Flags, Frame, Next, Packet};
 use crate::tables::links::Links;
 use crate::tables::vlan;
-use switch_wire::array_mut;
 use switch_wire::ethernet::{self, HEADER, TYPE_VLAN, VLAN_TAG};
+use switch_wire::{array_mut, be16};
 
 #[inline(never)]
 pub fn run<F: Frame>(batch: &mut Batch<F>, links: &Links) {
@@ -29,7 +29,12 @@ fn retag(packet: &mut Packet<impl Frame>, vlan: u16, wanted: bool) -> Result<(),
                 *control = (u16::from_be_bytes(*control) & !vlan::ID_MASK | vlan).to_be_bytes();
             }
         }
-        (true, false) => packet.pop_vlan_tag(),
+        (true, false) => {
+            if meta.has_inner_tags() && inner_vlan(frame.bytes()).is_some_and(|it| it != vlan) {
+                return Err(DropReason::InnerVlan);
+            }
+            packet.pop_vlan_tag();
+        }
         (false, true) => {
             if !frame.grow_front(VLAN_TAG) {
                 return Err(DropReason::NoMemory);
@@ -41,4 +46,14 @@ fn retag(packet: &mut Packet<impl Frame>, vlan: u16, wanted: bool) -> Result<(),
         }
     }
     Ok(())
+}
+
+/// The VLAN that the next switch may put a frame in once its outermost tag is gone. Some look behind
+/// a tag that gives only a priority.
+#[cold]
+fn inner_vlan(frame: &[u8]) -> Option<u16> {
+    let places = (HEADER + VLAN_TAG..).step_by(VLAN_TAG);
+    let tags = places.take_while(|&at| be16(frame, at - 2) == Some(TYPE_VLAN));
+    let mut ids = tags.map_while(|at| Some(be16(frame, at)? & vlan::ID_MASK));
+    ids.find(|&id| id != vlan::NONE)
 }

@@ -15,11 +15,13 @@ pub fn scrub<H: Host>(batch: &mut Batch<H::Frame>, links: &Links, ibcs: &Ibcs, c
         if !links.port(port).scrubs {
             continue;
         }
-        for Packet {
-            frame, meta, next, ..
-        } in burst
-        {
-            if matches!(next, Next::Link(_) | Next::Queue) && !meta.flags.contains(Flags::OURS) {
+        for packet in burst {
+            let Packet { frame, meta, .. } = packet;
+            if meta.flags.contains(Flags::RETURNED) {
+                signal::write_returned(packet, ibcs, false, |field| field.uninitialized);
+            } else if matches!(packet.next, Next::Link(_) | Next::Queue)
+                && !meta.flags.contains(Flags::OURS)
+            {
                 let fields = signal::scrub(frame.bytes_mut(), meta, ibcs);
                 count += fields * u64::from(!meta.flags.contains(Flags::COPY));
             }
@@ -34,6 +36,9 @@ pub fn strip<H: Host>(batch: &mut Batch<H::Frame>, links: &Links, ibcs: &Ibcs, c
     for packet in &mut batch.packets {
         let port = packet.meta.queue.port();
         if links.port(port).strips && packet.next == Next::Queue {
+            if packet.meta.flags.contains(Flags::RETURNED) {
+                signal::write_returned(packet, ibcs, true, |_| 0);
+            }
             (cx.port_counters(port).removed).add(signal::remove(packet, ibcs));
         }
     }

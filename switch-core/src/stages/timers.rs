@@ -14,10 +14,13 @@ const RECHECK: Nanos = Nanos(20_000);
 #[inline(never)]
 pub fn run<H: Host>(port: PortId, tm: &mut TrafficManager<H::Frame>, cx: &mut Context<H>) {
     tm.ports[port.index()].timer = Nanos::MAX;
-    let up = tm.ports[port.index()].state.is_up();
+    let (up, has_detour) = (
+        tm.ports[port.index()].state.is_up(),
+        tm.settings.port(port).has_detour,
+    );
     for id in QueueId::all_of(port) {
-        // A queue waits for its link only if ageing bounds the wait.
-        if !up && !tm.queues[id.index()].aging.rule.is_on() {
+        // A queue waits for its link only if ageing bounds the wait, and no later frame can pass it.
+        if !up && (has_detour || !tm.queues[id.index()].aging.rule.is_on()) {
             flush(id, DropReason::LinkDown, tm, cx);
         }
         expire(id, tm, cx);

@@ -86,14 +86,19 @@ counters! {
         rest:
             /// For each lossless class, what this worker has charged to the port, less what it has
             /// given back. Only the sum over all workers means anything.
-            lossless_bytes: [Counter; CLASSES];
+            lossless_bytes: [Counter; CLASSES],
+            /// The part of that which waits on this worker to be copied or fragmented.
+            ingress_queue_bytes: [Counter; CLASSES];
     }
 }
 
 counters! {
     /// One queue, written by its port's owner. What every burst touches comes first.
     QueueCounters {
-        gauges: depth_packets, depth_bytes, peak_bytes;
+        gauges: depth_packets, depth_bytes, peak_bytes,
+            /// When the oldest frame that the device does not have yet arrived, or earlier. The bits
+            /// are inverted, so that 0 means never. Kept only if flows can change their paths.
+            head_arrived;
         counts: tx_packets, tx_bytes, delay_sum, delay_max, marked_dynamic, marked_wred, trimmed,
             returned, notified, aging_transitions, pauses_sent, resumes_sent, pauses_received,
             watchdog_fired;
@@ -158,11 +163,19 @@ impl Counters {
 
     /// What the frames of one ingress port and lossless class hold of the buffer.
     pub fn lossless_bytes(&self, group: QueueId) -> Bytes {
+        self.of_group(group, |port| &port.lossless_bytes)
+    }
+
+    pub fn of_group(
+        &self,
+        group: QueueId,
+        counters: impl Fn(&PortCounters) -> &[Counter; CLASSES],
+    ) -> Bytes {
         let (port, class) = (group.port().index(), group.class().index());
         Bytes(net(self
             .ports
             .iter()
-            .map(|ports| &ports[port].lossless_bytes[class])))
+            .map(|ports| &counters(&ports[port])[class])))
     }
 
     pub fn headroom_used(&self, group: QueueId) -> Bytes {

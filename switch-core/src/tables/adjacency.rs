@@ -1,6 +1,7 @@
 //! What workers know of the neighbours and of which paths are up: an immutable snapshot that the
 //! slow path replaces.
 
+use super::detours::{UpSince, Usable};
 use super::fib::{Fib, Target};
 use super::interface::{Egress, Interface};
 use super::links::Links;
@@ -20,8 +21,12 @@ pub struct Snapshot {
     adjacencies: Vec<Adjacency>,
     /// Places in `adjacencies`, open-addressed and at most half full.
     index: Box<[u32]>,
-    /// By interface: whether any of its ports is up.
-    up: Box<[bool]>,
+    pub ports: UpSince,
+    /// An interface is up if any of its ports is.
+    interfaces: UpSince,
+    gateways: UpSince,
+    /// The serial number of the last snapshot in which any of those came up.
+    pub last_return: u64,
     /// Whether the slow path wants to hear of the use of any gateway.
     reports_gateways: bool,
 }
@@ -103,7 +108,7 @@ impl Snapshot {
     /// Gateways that are not among the `neighbors` are unknown.
     pub fn new(
         fib: Arc<Fib>,
-        version: Version,
+        (version, before): (Version, Option<&Self>),
         links: &Links,
         neighbors: impl Iterator<Item = (NextHop, Status)>,
     ) -> Self {
@@ -141,19 +146,31 @@ impl Snapshot {
                 index[slot] = place;
             }
         }
+        let serial = version.serial;
+        let ports = UpSince::new(links.ports_up(), before.map(|it| &it.ports), serial);
+        let before = before.filter(|before| before.version.epoch == version.epoch);
+        let interfaces = UpSince::new(up.iter().copied(), before.map(|it| &it.interfaces), serial);
+        let live = adjacencies[..fib.gateways.len()].iter().map(|it| it.live);
+        let gateways = UpSince::new(live, before.map(|it| &it.gateways), serial);
         Self {
+            last_return: ports
+                .latest()
+                .max(interfaces.latest())
+                .max(gateways.latest()),
             reports_gateways: (adjacencies[..fib.gateways.len()].iter()).any(|it| it.report_use),
             index: index.into(),
             fib,
             version,
             adjacencies,
-            up,
+            ports,
+            interfaces,
+            gateways,
         }
     }
 
     #[inline]
     pub fn is_up(&self, interface: u16) -> bool {
-        self.up[usize::from(interface)]
+        self.interfaces.is_up(interface.into())
     }
 
     #[inline(always)]
@@ -189,12 +206,12 @@ impl Snapshot {
     }
 
     /// The way to a destination whose longest prefix has the FIB's `entry`: by the longest prefix
-    /// that has a live path. `report` is told of the neighbours that the slow path wants to hear of.
+    /// that has a `usable` path. `report` is told of the neighbours that the slow path wants to hear of.
     pub fn resolve(
         &self,
         mut entry: u32,
         destination: impl Fn() -> IpAddr,
-        flow: impl Fn() -> u64,
+        (flow, usable): (impl Fn() -> u64, &Usable),
         mut report: impl FnMut(NextHop),
     ) -> Result<&Rewrite, Punt> {
         let mut visit = |adjacency: &Adjacency| {
@@ -212,7 +229,8 @@ impl Snapshot {
                     if self.reports_gateways {
                         (0..members.len()).map(gateway).for_each(&mut visit);
                     }
-                    let is_live = |member| gateway(member).live;
+                    let is_live =
+                        |member: usize| usable.has(&self.gateways, members[member] as usize);
                     let member = match members.len() {
                         1 => is_live(0).then_some(0),
                         count => Ranking::new(flow(), Salt::Ecmp).pick(count, is_live),
@@ -221,7 +239,7 @@ impl Snapshot {
                         break gateway(member);
                     }
                 }
-                Target::Connected(interface) if self.is_up(interface) => {
+                Target::Connected(interface) if usable.has(&self.interfaces, interface.into()) => {
                     let address = destination();
                     let hop = NextHop { address, interface };
                     let neighbor = self.find(hop).ok_or(Punt::Unresolved(hop))?;

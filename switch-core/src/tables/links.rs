@@ -69,6 +69,7 @@ pub struct Links {
     by_vlan: Vec<Option<RouterMac>>,
     /// Whether anything names a VLAN. If not, the bridge ignores tags.
     pub vlan_aware: bool,
+    pub has_lags: bool,
     /// Of the flow hash.
     pub seed: u64,
 }
@@ -130,6 +131,7 @@ impl Links {
             ports,
             by_vlan,
             vlan_aware,
+            has_lags: !config.lags.is_empty(),
             seed: config.seed,
         }
     }
@@ -137,6 +139,10 @@ impl Links {
     #[inline(always)]
     pub fn port(&self, id: PortId) -> &Port {
         &self.ports[id.index()]
+    }
+
+    pub fn ports_up(&self) -> impl Iterator<Item = bool> {
+        self.ports.iter().map(|port| port.up)
     }
 
     /// The port of a bridged link that has only one, if `payload` fits it.

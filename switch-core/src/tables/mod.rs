@@ -5,10 +5,12 @@
 pub mod acl;
 pub mod adjacency;
 pub mod classes;
+pub mod detours;
 pub mod fdb;
 pub mod fib;
 pub mod interface;
 pub mod links;
+pub mod lists;
 pub mod lpm;
 pub mod multipath;
 pub mod scope;

@@ -5,7 +5,7 @@ use switch_config::Vlans;
 pub const ID_MASK: u16 = 0xfff;
 /// The untagged frames of links that have neither `vlan` nor `trunk`.
 pub const NONE: u16 = 0;
-/// Every VLAN: the key of static entries, and of all entries when the bridge ignores tags.
+/// Every VLAN: the key of static entries on links that name none, and of all entries when the bridge ignores tags.
 pub const ANY: u16 = ID_MASK;
 
 /// The id that users know `vlan` by.

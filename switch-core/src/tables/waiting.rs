@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::net::IpAddr;
 use switch_config::{Nanos, NextHop};
 
-/// The most packets that wait in one worker.
+/// The most packets that wait in one worker, besides lossless ones.
 pub const CAPACITY: usize = 1024;
 /// The most that wait for one neighbour, or for those that share its bucket.
 const PER_NEIGHBOR: u8 = 128;
@@ -14,6 +14,8 @@ pub struct Waiter<P> {
     pub packet: P,
     pub hop: NextHop,
     pub deadline: Nanos,
+    /// The buffer has room for it, so the limits here do not apply.
+    pub is_charged: bool,
 }
 
 pub struct Waiting<P> {
@@ -22,15 +24,21 @@ pub struct Waiting<P> {
 }
 
 impl<P> Waiting<P> {
-    pub fn new() -> Self {
+    /// With room for so many `lossless` packets as well.
+    pub fn new(lossless: usize) -> Self {
         Self {
-            queue: VecDeque::with_capacity(CAPACITY),
+            queue: VecDeque::with_capacity(CAPACITY + lossless),
             counts: vec![0; BUCKETS].into(),
         }
     }
 
     pub fn len(&self) -> usize {
         self.queue.len()
+    }
+
+    /// How many packets it can hold, charged ones included.
+    pub fn capacity(&self) -> usize {
+        self.queue.capacity()
     }
 
     /// When the oldest has waited too long; `Nanos::MAX` if there is none.
@@ -44,19 +52,25 @@ impl<P> Waiting<P> {
     /// Returns the packet that had to go, if any: this one if its neighbour has had its share,
     /// else the oldest, so that packets for dead addresses cannot keep the store to themselves.
     pub fn push(&mut self, waiter: Waiter<P>) -> Option<P> {
-        let count = &mut self.counts[bucket(waiter.hop)];
-        if *count == PER_NEIGHBOR {
-            return Some(waiter.packet);
+        let mut evicted = None;
+        if !waiter.is_charged {
+            let (count, is_full) = (
+                &mut self.counts[bucket(waiter.hop)],
+                self.queue.len() >= CAPACITY,
+            );
+            if *count == PER_NEIGHBOR || (is_full && self.queue[0].is_charged) {
+                return Some(waiter.packet);
+            }
+            *count += 1;
+            evicted = is_full.then(|| self.pop()).flatten();
         }
-        *count += 1;
-        let evicted = (self.queue.len() == CAPACITY).then(|| self.pop()).flatten();
         self.queue.push_back(waiter);
         evicted.map(|oldest| oldest.packet)
     }
 
     pub fn pop(&mut self) -> Option<Waiter<P>> {
         let oldest = self.queue.pop_front()?;
-        self.counts[bucket(oldest.hop)] -= 1;
+        self.counts[bucket(oldest.hop)] -= u8::from(!oldest.is_charged);
         Some(oldest)
     }
 }

@@ -5,17 +5,36 @@
 //! the frame takes shared cells. From XOFF on the peer is paused, and what is still in flight takes
 //! the port's headroom, which is given back first.
 
+use super::cells::CellSize;
 use super::classes::Classes;
 use super::pool::Account;
 use crate::packet::QueueId;
 use crate::stats::counters::Counters;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use switch_config::{Bytes, CLASSES, Class, Nanos, Pfc, Rate};
+use switch_config::{Bytes, CLASSES, Class, Config, Nanos, Pfc, Rate};
 use switch_wire::pause::{BITS_PER_QUANTUM, Pause};
 
-/// What pause times are reckoned at on a port that has no speed.
-const NOMINAL_SPEED: Rate = Rate(1_000_000_000);
+/// What received pauses are timed at on a port that has no speed: slow, so that none ends early.
+/// Those that it sends are repeated in time for the faster speed that its headroom is sized for.
+const SLOW_SPEED: Rate = Rate(1_000_000_000);
+
+/// The most lossless frames that one worker keeps in each place where frames wait outside the queues.
+pub fn most_waiting(config: &Config) -> usize {
+    let cells = CellSize::count(&config.buffer).0 as usize;
+    cells.min(1 << 16) * usize::from(config.classes.iter().any(|class| class.lossless))
+}
+
+/// Where a lossless frame's cells come from, if there are any. Failing that it takes headroom.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Source {
+    /// Shared cells below XOFF.
+    ByXoff,
+    /// Shared cells, since headroom is for the frames that the peer sends, and not for their copies.
+    Shared,
+    /// Headroom, which pauses the peer at once.
+    Headroom,
+}
 
 fn duration(quanta: u16, speed: Rate) -> Nanos {
     Nanos((u64::from(quanta) * BITS_PER_QUANTUM * 1_000_000_000).div_ceil(speed.0))
@@ -42,11 +61,15 @@ impl PriorityGroups {
     pub fn charge(
         &mut self,
         group: QueueId,
-        size: Bytes,
+        (size, source): (Bytes, Source),
         (xoff, headroom): (Bytes, Bytes),
         pool: &mut Account,
     ) -> bool {
-        if self.counters.lossless_bytes(group) < xoff && pool.take(size) {
+        let may_share = match source {
+            Source::ByXoff => self.counters.lossless_bytes(group) < xoff,
+            _ => source == Source::Shared,
+        };
+        if may_share && pool.take(size) {
             self.shared_bytes += size.0 as i64;
         } else {
             let fit = |used: u64| Some(used + size.0).filter(|&used| used <= headroom.0);
@@ -110,7 +133,7 @@ impl PauseSender {
 
     /// The frame to send now on a port of this `speed`.
     pub fn take_frame(&mut self, now: Nanos, speed: Option<Rate>) -> Pause {
-        self.repeat_at = now + duration(u16::MAX / 4, speed.unwrap_or(NOMINAL_SPEED));
+        self.repeat_at = now + duration(u16::MAX / 4, speed.unwrap_or(Rate::ASSUMED));
         let mut pause = Pause::default();
         for class in std::mem::take(&mut self.unsent).or(self.paused) {
             pause.0[class.index()] = Some(u16::MAX * u16::from(self.paused.contains(class)));
@@ -158,7 +181,7 @@ impl PauseReceiver {
             if now > timers.until || !self.paused.contains(class) {
                 timers.since = now;
             }
-            timers.until = now + duration(quanta, speed.unwrap_or(NOMINAL_SPEED));
+            timers.until = now + duration(quanta, speed.unwrap_or(SLOW_SPEED));
             self.paused.set(class, true);
         }
     }

@@ -15,6 +15,8 @@ pub struct Port<F> {
     pub state: PortState,
     /// The classes whose queues hold frames.
     pub backlog: Classes,
+    /// The classes whose counters give a `head_arrived`.
+    pub published: Classes,
     /// No queue has anything to expire, change or resume before this.
     pub timer: Nanos,
     pub tx: TxBuffer<F>,
@@ -40,6 +42,7 @@ impl<F> Port<F> {
         Self {
             state: settings.state,
             backlog: Classes::default(),
+            published: Classes::default(),
             timer: Nanos::MAX,
             tx: TxBuffer {
                 frames: Vec::with_capacity(BURST),

@@ -32,7 +32,9 @@ impl Victims {
     pub fn observe(&mut self, id: QueueId, queues: &[Queue], settings: &Settings) -> u64 {
         let (queue, full_frame) = (&queues[id.index()], settings.port(id.port()).full_frame);
         let (rest, limit) = (queue.depth - full_frame, queue.admission.limit);
-        let exempt = settings.buffer.policy != Policy::Preemptive || queue.admission.lossless;
+        let exempt = settings.buffer.policy != Policy::Preemptive
+            || queue.admission.lossless
+            || settings.header_class == Some(id.class());
         let trigger = if exempt || rest <= limit.base {
             0
         } else if rest >= limit.max {

@@ -9,8 +9,8 @@ use crate::random::mix;
 use crate::sizing::LimitRule;
 use crate::stats::PortState;
 use switch_config::{
-    Buffer, Bytes, Config, Dscp, DynamicEcn, Ibcs, Nanos, Pfc, Policy, PortId, Rate, Storage,
-    Trimming, Wred,
+    Buffer, Bytes, Class, Config, Dscp, DynamicEcn, Ibcs, Nanos, Pfc, Policy, PortId, Rate,
+    Storage, Trimming, Wred,
 };
 use switch_wire::ethernet::{HEADER, Mac, wire_bytes};
 
@@ -22,6 +22,10 @@ pub struct Settings {
     pub pfc: Option<Pfc>,
     pub ibcs: Option<Ibcs>,
     pub trimming: Option<Trimming>,
+    /// The trimming class, if any queue trims. Preemption leaves its headers alone.
+    pub header_class: Option<Class>,
+    /// Whether a flow may change its path: there are LAGs or routes.
+    pub has_detours: bool,
     /// The code points that mark a packet as a header.
     pub trimmed_dscps: Vec<Dscp>,
     /// Whether a queue in which nothing moves may have to react when other queues move its limit.
@@ -42,6 +46,8 @@ pub struct PortSettings {
     pub last_hop_dscp: Option<Dscp>,
     /// For each lossless class.
     pub headroom: Bytes,
+    /// Whether its flows can take another port while it is down.
+    pub has_detour: bool,
     /// The source of the port's pause frames.
     pub mac: Mac,
 }
@@ -100,7 +106,8 @@ impl Admission {
 }
 
 impl Settings {
-    pub fn new(config: &Config, states: &[PortState], clock: Clock) -> Self {
+    /// `routed` says of each port whether an interface sends by it.
+    pub fn new(config: &Config, (states, routed): (&[PortState], &[bool]), clock: Clock) -> Self {
         let pfc = (config.classes.iter().any(|class| class.lossless)).then_some(config.pfc);
         let cell = CellSize::new(config.buffer.cell);
         let port = |(id, port): (PortId, &switch_config::Port)| {
@@ -115,6 +122,8 @@ impl Settings {
                 locator: port.locator,
                 last_hop_dscp: port.last_hop_dscp,
                 headroom: pfc.map_or(Bytes::ZERO, |_| config.pfc_headroom(id)),
+                has_detour: !config.routes.is_empty() && routed[id.index()]
+                    || config.lags.iter().any(|lag| lag.members.contains(&id)),
                 // Locally administered and unicast, with the port's number last.
                 mac: Mac(mix(config.seed) & 0xff_ffff_ff00 | u64::from(id.0) << 40 | 2),
             }
@@ -135,6 +144,9 @@ impl Settings {
                 || queues.iter().any(|queue| queue.aging.follows_limit()),
             ibcs: config.ibcs.clone(),
             trimming: config.trimming,
+            header_class: (config.trimming.map(|trimming| trimming.class))
+                .filter(|_| queues.iter().any(|queue| queue.admission.trim)),
+            has_detours: ports.iter().any(|port| port.has_detour),
             cell,
             clock,
             pfc,

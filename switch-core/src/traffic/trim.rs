@@ -1,15 +1,16 @@
 //! Trimming: a packet that the buffer refuses goes on, or back, as its header.
 //!
 //! Nothing here can loop or amplify. A header carries a DSCP that no switch trims, returns or
-//! answers again; it is never longer than its packet; and a flooded packet is never answered.
+//! answers again; it is shorter than its packet; and a flooded packet is never answered.
 
 use super::settings::Settings;
 use super::signal;
 use crate::packet::{Descriptor, Flags, Frame, Meta, QueueId};
 use switch_config::{CLASSES, Dscp, Nanos, Trimming};
+use switch_wire::be16;
 use switch_wire::ethernet::Mac;
 use switch_wire::ip::{self, Version};
-use switch_wire::transport::{Transport, UDP_HEADER};
+use switch_wire::transport::{Part, Transport, UDP, UDP_HEADER, UDP_LENGTH_AT};
 
 /// Leave to cut one packet down to its header.
 #[derive(Clone, Copy)]
@@ -22,25 +23,34 @@ impl Cut {
     /// `None` if the packet cannot be trimmed.
     pub fn of(frame: &[u8], meta: &Meta, settings: &Settings) -> Option<Self> {
         let (trimming, version) = settings.trimming.zip(meta.ip())?;
-        let transport = Transport::find(version, &frame[meta.l3()..])?;
+        let packet = &frame[meta.l3()..];
+        let transport = Transport::find(version, packet)?;
         // As much of any transport's header as an ICMP error quotes, which covers its ports.
         let header_end = meta.l3() + transport.offset + UDP_HEADER;
         let exempt = meta.flags.intersects(Flags::NO_TRIM | Flags::OURS)
             || settings.trimmed_dscps.contains(&meta.dscp());
-        (!exempt && header_end as u64 <= trimming.size.0).then_some(Self { trimming, version })
+        let has_header =
+            transport.part != Part::LaterFragment && header_end as u64 <= trimming.size.0;
+        // What is left must not pass for a whole packet, or a whole datagram before a trailer.
+        let mut end = ip::summary(version, packet)?.len;
+        if transport.protocol == UDP {
+            let len = be16(packet, transport.offset + UDP_LENGTH_AT).map_or(0, usize::from);
+            if len >= UDP_HEADER {
+                end = end.min(transport.offset + len);
+            }
+        }
+        let loses_bytes = (meta.l3() + end) as u64 > trimming.size.0;
+        (!exempt && has_header && loses_bytes).then_some(Self { trimming, version })
     }
 
     /// Cuts the packet and makes its IP header say so. The ECN bits and the transport header stay
     /// as they are.
     pub fn apply(&self, header: &mut Descriptor<impl Frame>, settings: &Settings) {
         let Descriptor { frame, meta, .. } = header;
-        meta.len = self.trimming.size.0.min(meta.len.into()) as u16;
+        meta.len = self.trimming.size.0 as u16;
         frame.truncate(meta.len.into());
         let room = usize::from(meta.len) - meta.l3();
-        let packet = &mut frame.bytes_mut()[meta.l3()..];
-        if ip::summary(self.version, packet).is_some_and(|header| header.len > room) {
-            ip::set_len(self.version, packet, room);
-        }
+        ip::set_len(self.version, &mut frame.bytes_mut()[meta.l3()..], room);
         if let Some(ibcs) = &settings.ibcs {
             signal::freeze(frame.bytes_mut(), meta, ibcs);
         }

@@ -10,13 +10,16 @@ mod buffer;
 mod csig;
 mod devices;
 mod ecn;
-
+mod edges;
+mod lossless;
+mod order;
 mod paths;
 mod pfc;
 mod policies;
 mod routing;
 mod scheduling;
 mod support;
+mod trim_limits;
 mod trimming;
 mod udp_field;
 mod vlans;

@@ -97,3 +97,25 @@ fn service_and_csig_tags_stay_behind_a_tag_that_is_pushed_or_popped() {
         assert_eq!(bench.take_bytes(0), [short(1, 0).tag(&inner).build()]);
     }
 }
+
+#[test]
+fn one_address_can_be_static_on_a_port_in_each_vlan_and_moves_in_none() {
+    let shared = |vlans| format!("{vlans};macs = ['02:00:00:00:00:09']");
+    let (access, trunk) = (shared("vlan = 7"), shared("trunk = [8, 9]"));
+    let mut bench = Bench::new(
+        "",
+        &["trunk = [7, 8, 9]", &access, &trunk, "trunk = [7, 8, 9]"],
+    );
+    for (vlan, port) in [(7, 1), (8, 2), (9, 2)] {
+        bench.send_bytes(3, udp(9, 0).vlan(vlan, 0).build());
+        bench.take(0);
+        assert_eq!(bench.path(&udp(0, 9).vlan(vlan, 0)), Some(port));
+    }
+    let rows = bench.switch.switch().fdb(switch_config::Nanos::ZERO);
+    let rows: Vec<_> = rows
+        .iter()
+        .filter(|it| it.mac.ends_with("09"))
+        .map(|it| &it.port)
+        .collect();
+    assert_eq!(rows, ["p1", "p2"]);
+}

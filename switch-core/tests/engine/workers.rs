@@ -3,103 +3,61 @@
 use crate::support::*;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use switch_config::{Nanos, PortId};
-use switch_core::{BURST, Clock, Switch, Worker};
-
-struct Crew {
-    switch: Switch,
-    workers: Vec<Worker<Counted>>,
-    devices: Devices,
-    now: u64,
-}
-
-impl Crew {
-    /// Even ports belong to worker 0 and odd ones to worker 1.
-    fn new(settings: &str, ports: &[&str]) -> Self {
-        let owners = (0..ports.len()).map(|port| port % 2).collect();
-        let (switch, workers) = Switch::new(config(settings, ports), 2, owners, Clock::Real);
-        Self {
-            switch,
-            workers,
-            devices: Devices::new(ports.len()),
-            now: 0,
-        }
-    }
-
-    fn receive(&mut self, frame: &Udp, count: usize) {
-        let mut frames = (0..count)
-            .map(|_| self.devices.frame(frame.build()))
-            .collect();
-        let port = PortId(frame.hosts.0);
-        self.workers[port.index() % 2].receive(
-            port,
-            &mut frames,
-            Nanos(self.now),
-            &mut self.devices,
-        );
-    }
-
-    fn step(&mut self, time: u64) {
-        self.now += time;
-        for worker in &mut self.workers {
-            worker.poll(Nanos(self.now), &mut self.devices);
-        }
-        let totals = self.switch.stats().totals;
-        assert!(totals.balances(), "{totals:?}");
-    }
-}
+use switch_core::{BURST, Worker};
 
 #[test]
 fn frames_that_overflow_the_ring_to_another_worker_are_a_named_drop() {
-    let mut crew = Crew::new("", &["", ""]);
-    (0..70).for_each(|_| crew.receive(&udp(0, 1).sized(60), BURST));
-    assert_eq!(crew.workers[1].next_deadline(), Some(Nanos::ZERO));
-    crew.switch.clear();
+    let mut bench = Workers::new(2, "", &["", ""]);
+    (0..70).for_each(|_| bench.receive(&udp(0, 1).sized(60), BURST));
+    assert_eq!(bench.workers[1].next_deadline(), Some(Nanos::ZERO));
+    bench.switch.clear();
     assert_eq!(
-        crew.switch.stats().ports[1].drops["handoff_full"],
+        bench.switch.stats().ports[1].drops["handoff_full"],
         70 * 64 - 4096
     );
-    (0..70).for_each(|_| crew.step(US));
+    (0..70).for_each(|_| bench.step(US));
     assert_eq!(
         (
-            crew.devices.sent[1].len(),
-            crew.switch.stats().totals.carried
+            bench.devices.sent[1].len(),
+            bench.switch.stats().totals.carried
         ),
         (4096, 4096)
     );
-    assert!(crew.switch.settled());
+    assert!(bench.switch.settled());
 }
 
 #[test]
 fn one_worker_evicts_for_anothers_burst() {
-    let mut crew = Crew::new(
+    let mut bench = Workers::new(
+        2,
         "[buffer];size = '1000KiB';policy = 'preemptive';[profiles.default];alpha = 8",
         &[""; 4],
     );
     [2, 3]
         .into_iter()
-        .for_each(|port| crew.switch.set_held(PortId(port), true));
+        .for_each(|port| bench.switch.set_held(PortId(port), true));
     for (to, bursts) in [(2, 100), (3, 35)] {
         for _ in 0..bursts {
-            crew.step(US);
-            crew.receive(&udp(1, to), 10);
+            bench.step(US);
+            bench.receive(&udp(1, to), 10);
         }
     }
-    crew.step(US);
-    assert_eq!(crew.switch.stats().ports[3].queues[0].depth_packets, 350);
+    bench.step(US);
+    assert_eq!(bench.switch.stats().ports[3].queues[0].depth_packets, 350);
 }
 
 #[test]
 fn a_ports_owner_pauses_its_peer_for_frames_that_another_worker_holds() {
     let settings = "[profiles.default];max = '20KiB';[[classes]];id = 0;lossless = true";
-    let mut crew = Crew::new(settings, &[GIGABIT; 2]);
-    crew.receive(&udp(0, 1), 22);
-    (0..100).for_each(|_| crew.step(SLOT / 2));
-    let pauses: Vec<_> = crew.devices.sent[0]
+    let mut bench = Workers::new(2, settings, &[GIGABIT; 2]);
+    bench.receive(&udp(0, 1), 22);
+    (0..100).for_each(|_| bench.step(SLOT / 2));
+    let pauses: Vec<_> = bench.devices.sent[0]
         .iter()
         .map(|frame| frame.pause(0))
         .collect();
     assert_eq!(
-        (pauses, crew.devices.sent[1].len()),
+        (pauses, bench.devices.sent[1].len()),
         (vec![Some(u16::MAX), Some(0)], 22)
     );
 }
@@ -109,9 +67,9 @@ fn a_two_thread_incast_neither_overcommits_nor_reorders_and_shares_follow_the_fo
     const SIZE: f64 = 2048.0 * 1024.0;
     const ROUNDS: u64 = 1500;
     let ports = [GIGABIT; 6];
-    let Crew {
+    let Workers {
         switch, workers, ..
-    } = Crew::new("[buffer];size = '2048KiB';[profiles.default]", &ports);
+    } = Workers::new(2, "[buffer];size = '2048KiB';[profiles.default]", &ports);
     let progress = [AtomicU64::new(0), AtomicU64::new(0)];
     let run = |id: usize, mut worker: Worker<Counted>| {
         let mut devices = Devices::new(ports.len());
@@ -163,11 +121,11 @@ fn a_two_thread_incast_neither_overcommits_nor_reorders_and_shares_follow_the_fo
 
 #[test]
 fn frames_from_another_worker_build_no_queue_on_a_port_that_is_fast_enough() {
-    let mut crew = Crew::new("", &["", ""]);
+    let mut bench = Workers::new(2, "", &["", ""]);
     for _ in 0..10 {
-        (0..3).for_each(|_| crew.receive(&udp(0, 1).sized(60), BURST));
-        crew.step(US);
-        assert_eq!(crew.switch.stats().totals.queued, 0);
+        (0..3).for_each(|_| bench.receive(&udp(0, 1).sized(60), BURST));
+        bench.step(US);
+        assert_eq!(bench.switch.stats().totals.queued, 0);
     }
 }
 
@@ -177,19 +135,20 @@ fn every_worker_can_use_its_reservations_when_they_take_the_whole_buffer() {
         format!("[buffer];size = '160KiB';[profiles.default];reserved = '{reserved}KiB'")
     };
     for at_start in [10, 0] {
-        let mut crew = Crew::new(&settings(at_start), &["", ""]);
+        let mut bench = Workers::new(2, &settings(at_start), &["", ""]);
         for _ in 0..2 {
             [udp(0, 1), udp(1, 0)]
                 .iter()
-                .for_each(|frame| crew.receive(frame, 5));
-            (0..2).for_each(|_| crew.step(US));
-            crew.switch
+                .for_each(|frame| bench.receive(frame, 5));
+            (0..2).for_each(|_| bench.step(US));
+            bench
+                .switch
                 .reconfigure(config(&settings(10), &["", ""]))
                 .unwrap();
-            crew.step(US);
+            bench.step(US);
         }
         assert_eq!(
-            (crew.devices.sent[0].len(), crew.devices.sent[1].len()),
+            (bench.devices.sent[0].len(), bench.devices.sent[1].len()),
             (10, 10)
         );
     }

@@ -1,10 +1,11 @@
 //! Admits one frame under every mechanism and policy that its queue has.
 
 use super::Enqueue;
-use crate::context::Context;
+use crate::context::{Context, Place};
 use crate::host::{Host, Step, Verdict};
 use crate::manager::TrafficManager;
-use crate::packet::{Descriptor, DropReason, Flags, Frame, Meta, QueueId};
+use crate::packet::{BATCH, Descriptor, DropReason, Flags, Frame, Meta, QueueId};
+use crate::traffic::pfc::Source;
 use switch_config::{Bytes, Policy};
 use switch_wire::ip;
 
@@ -59,7 +60,7 @@ impl<F: Frame> Enqueue<F> {
         if preempts {
             tm.note_peak(cx);
             tm.victims.observe(id, &tm.queues, &tm.settings);
-            self.preempt(tm, cx);
+            while self.evict_next(tm, cx) {}
         }
         Ok(())
     }
@@ -72,11 +73,21 @@ impl<F: Frame> Enqueue<F> {
         cx: &mut Context<H>,
     ) -> bool {
         let mut evicted = false;
-        while let Some(victim) = tm.victims.next(tm.pool.free(), &tm.queues, &tm.settings) {
-            self.evict(victim, tm, cx);
+        while self.evict_next(tm, cx) {
+            self.trim_evicted(tm, cx);
             evicted = true;
         }
+        tm.store.free_copied();
         evicted
+    }
+
+    fn evict_next<H: Host<Frame = F>>(
+        &mut self,
+        tm: &mut TrafficManager<F>,
+        cx: &mut Context<H>,
+    ) -> bool {
+        let victim = tm.victims.next(tm.pool.free(), &tm.queues, &tm.settings);
+        victim.map(|victim| self.evict(victim, tm, cx)).is_some()
     }
 
     fn evict<H: Host<Frame = F>>(
@@ -85,7 +96,21 @@ impl<F: Frame> Enqueue<F> {
         tm: &mut TrafficManager<F>,
         cx: &mut Context<H>,
     ) {
-        tm.drop_head(victim, DropReason::Preempted, cx);
+        if tm.queues[victim.index()].admission.trim && self.evicted.len() < BATCH {
+            let (head, arrived) = (tm.take_head(victim, true, cx), cx.now);
+            match (head.frame, head.meta) {
+                (Some(frame), meta) => self.evicted.push_back(Descriptor {
+                    frame,
+                    meta,
+                    arrived,
+                }),
+                (None, meta) => {
+                    cx.note_drop(None, &meta, Place::Queue(victim), DropReason::Preempted)
+                }
+            }
+        } else {
+            tm.drop_head(victim, DropReason::Preempted, cx);
+        }
         tm.victims.observe(victim, &tm.queues, &tm.settings);
     }
 }
@@ -107,7 +132,10 @@ fn judge<H: Host>(
     let (depth, lossless) = (Bytes(found.0 + size.0), rule.lossless);
     let charge = rule.unreserved(found, depth);
     let has_room = match lossless {
-        true => tm.charge_lossless(meta.priority_group(), size, cx),
+        true => {
+            meta.flags.contains(Flags::CHARGED)
+                || tm.charge_lossless(meta.priority_group(), size, Source::ByXoff, cx)
+        }
         false => found < limit && tm.pool.take(charge),
     };
     if !has_room {

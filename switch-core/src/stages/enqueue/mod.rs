@@ -14,6 +14,7 @@ use crate::stats::counters::QueueCounters;
 use crate::traffic::Clock;
 use crate::traffic::queue::{Judgement, Queue};
 use crate::traffic::trim::Notifications;
+use std::collections::VecDeque;
 use std::vec::Drain;
 use switch_config::{Bytes, CLASSES, MAX_PORTS, Nanos};
 
@@ -25,6 +26,8 @@ pub struct Enqueue<F> {
     reached_count: usize,
     /// Frames that are about to be dropped as `buffer_limit`.
     refused: Vec<Descriptor<F>>,
+    /// Packets that trimming queues have lost to preemption, and whose headers are to go on.
+    evicted: VecDeque<Descriptor<F>>,
     notifications: Notifications,
     /// Headers on their way back to their sources, to pass the stages after the present batch.
     pub returned: Vec<Packet<F>>,
@@ -45,6 +48,7 @@ impl<F: Frame> Enqueue<F> {
             reached: Box::new([QueueId::default(); 2 * QUEUES]),
             reached_count: 0,
             refused: Vec::with_capacity(capacity),
+            evicted: VecDeque::with_capacity(BATCH),
             notifications: Notifications::new(ports),
             returned: Vec::with_capacity(BATCH),
         }
@@ -171,14 +175,21 @@ impl<F: Frame> Enqueue<F> {
             return pause::obey(packet, tm, cx);
         }
         if !tm.ports[id.port().index()].state.is_up() {
+            if packet.meta.flags.contains(Flags::CHARGED) {
+                let size = tm.settings.cell.charge(packet.meta.len);
+                tm.release_lossless(packet.meta.priority_group(), size, cx);
+            }
             let place = Place::Port(id.port());
             return cx.drop(packet.frame, &packet.meta, place, DropReason::LinkDown);
         }
         match self.admit(packet, tm, cx) {
             Ok(()) => {}
-            Err((packet, DropReason::BufferLimit)) if trims => self.trim(packet, tm, cx),
+            Err((packet, reason @ DropReason::BufferLimit)) if trims => {
+                self.trim(packet, reason, tm, cx)
+            }
             Err((packet, reason)) => cx.drop(packet.frame, &packet.meta, Place::Queue(id), reason),
         }
+        self.trim_evicted(tm, cx);
     }
 
     #[inline(never)]

@@ -11,23 +11,19 @@ use switch_config::{Bytes, Dscp, Overflow};
 use switch_wire::ethernet;
 
 impl<F: Frame> Enqueue<F> {
-    /// Saves what it can of a packet that a trimming queue has refused.
+    /// Saves what it can of a packet that a trimming queue has refused or lost, for this `reason`.
     #[inline(never)]
     pub(super) fn trim<H: Host<Frame = F>>(
         &mut self,
         mut packet: Descriptor<F>,
+        reason: DropReason,
         tm: &mut TrafficManager<F>,
         cx: &mut Context<H>,
     ) {
-        let (id, len) = (packet.meta.queue, u64::from(packet.meta.len));
+        let id = packet.meta.queue;
         let cut = Cut::of(packet.frame.bytes(), &packet.meta, &tm.settings);
-        let Some(cut @ Cut { trimming, .. }) = cut.filter(|cut| len > cut.trimming.size.0) else {
-            return cx.drop(
-                packet.frame,
-                &packet.meta,
-                Place::Queue(id),
-                DropReason::BufferLimit,
-            );
+        let Some(cut @ Cut { trimming, .. }) = cut else {
+            return cx.drop(packet.frame, &packet.meta, Place::Queue(id), reason);
         };
         cut.apply(&mut packet, &tm.settings);
         let last_hop = tm.settings.port(id.port()).last_hop_dscp;
@@ -52,6 +48,17 @@ impl<F: Frame> Enqueue<F> {
         }
     }
 
+    /// Trims what has been evicted. Each header may evict more, which then joins the line.
+    pub(super) fn trim_evicted<H: Host<Frame = F>>(
+        &mut self,
+        tm: &mut TrafficManager<F>,
+        cx: &mut Context<H>,
+    ) {
+        while let Some(packet) = self.evicted.pop_front() {
+            self.trim(packet, DropReason::Preempted, tm, cx);
+        }
+    }
+
     /// Follows the admission of `packet`, which has made its trimming queue `depth` deep.
     #[inline(never)]
     pub(super) fn notify<H: Host<Frame = F>>(
@@ -66,10 +73,7 @@ impl<F: Frame> Enqueue<F> {
         let cut = Cut::of(packet.frame.bytes(), meta, settings);
         let cut = cut.filter(|cut| self.can_return(cut, packet))?;
         let mut header = Descriptor {
-            frame: cx.copy(
-                &packet.frame,
-                cut.trimming.size.0.min(meta.len.into()) as usize,
-            )?,
+            frame: cx.copy(&packet.frame, cut.trimming.size.0 as usize)?,
             meta: Meta {
                 trace: None,
                 flags: meta.flags - Flags::TRACED,

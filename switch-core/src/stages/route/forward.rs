@@ -7,6 +7,7 @@ use crate::host::{Host, Step};
 use crate::packet::{Batch, DropReason, Flags, Frame, Next, Packet, Pending, Punt, flow};
 use crate::slowpath::Channel;
 use crate::tables::adjacency::{Rewrite, Snapshot};
+use crate::tables::detours::Detours;
 use crate::tables::interface::Egress;
 use crate::tables::links::Links;
 use crate::tables::lpm::{Address, Lpm, Query};
@@ -23,7 +24,7 @@ impl<F: Frame> Router<F> {
     pub fn forward<H: Host<Frame = F>>(
         &mut self,
         batch: &mut Batch<F>,
-        links: &Links,
+        (links, detours): (&Links, &mut Detours),
         cx: &mut Context<H>,
     ) {
         let (v4, v6) = &mut self.queries;
@@ -32,6 +33,7 @@ impl<F: Frame> Router<F> {
             snapshot: &self.snapshot,
             channel: &mut self.channel,
             links,
+            detours,
             now: cx.now,
         };
         routes.route_all(&self.snapshot.fib.v4, v4, batch, cx);
@@ -110,6 +112,7 @@ pub(super) struct Routes<'a> {
     pub snapshot: &'a Snapshot,
     pub channel: &'a mut Channel,
     pub links: &'a Links,
+    pub detours: &'a mut Detours,
     pub now: Nanos,
 }
 
@@ -127,7 +130,10 @@ impl<'a> Routes<'a> {
         }
         trie.lookup_all(queries);
         let mut rest = queries.iter();
-        while let Some(query) = route_ready(&mut rest, batch, self.snapshot, self.links.seed) {
+        while let Some(query) = match self.detours.hold_flows() {
+            true => rest.next(),
+            false => route_ready(&mut rest, batch, self.snapshot, self.links.seed),
+        } {
             self.route(A::VERSION, (query.index, query.found), batch, cx);
         }
         queries.clear();
@@ -191,7 +197,7 @@ impl<'a> Routes<'a> {
         &mut self,
         header: &Header,
         entry: u32,
-        packet: &Packet<impl Frame>,
+        packet: &mut Packet<impl Frame>,
     ) -> Result<&'a Rewrite, Punt> {
         let (meta, destination) = (&packet.meta, || header.destination_address());
         if Scope::of_bits(header.version, header.destination) != Scope::Global {
@@ -201,12 +207,19 @@ impl<'a> Routes<'a> {
                 false => Punt::Refused(DropReason::Martian),
             });
         }
-        self.snapshot.resolve(
-            entry,
-            destination,
-            || flow::hash(self.links.seed, packet.frame.bytes(), meta),
-            |hop| _ = self.channel.report_use(hop, true, meta.ingress, self.now),
-        )
+        let flow = || flow::hash(self.links.seed, packet.frame.bytes(), meta);
+        let (way, is_detour) = self.detours.choose(flow, self.now, |usable| {
+            let report = |hop| _ = self.channel.report_use(hop, true, meta.ingress, self.now);
+            match self
+                .snapshot
+                .resolve(entry, destination, (flow, usable), report)
+            {
+                Err(refusal @ Punt::Refused(_)) => Err(refusal),
+                way => Ok(way),
+            }
+        })?;
+        packet.meta.flags.set(Flags::DETOUR, is_detour);
+        way
     }
 }
 

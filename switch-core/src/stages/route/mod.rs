@@ -12,7 +12,8 @@ use crate::packet::{BATCH, Packet};
 use crate::slowpath::{Channel, MAX_REPLY};
 use crate::tables::adjacency::Snapshot;
 use crate::tables::lpm::Query;
-use crate::tables::waiting::Waiting;
+use crate::tables::waiting::{self, Waiting};
+use crate::traffic::pfc::Source;
 use std::sync::Arc;
 use switch_config::{Nanos, NextHop};
 
@@ -29,12 +30,13 @@ pub struct Router<F> {
 }
 
 impl<F> Router<F> {
-    pub fn new(snapshot: Arc<Snapshot>, channel: Channel) -> Self {
+    /// So many `lossless` packets can wait for neighbours, beyond the limit of others.
+    pub fn new(snapshot: Arc<Snapshot>, channel: Channel, lossless: usize) -> Self {
         Self {
             snapshot,
             channel,
             queries: (Vec::with_capacity(BATCH), Vec::with_capacity(BATCH)),
-            waiting: Waiting::new(),
+            waiting: Waiting::new(lossless),
             retried: Vec::with_capacity(BATCH),
             reply: Vec::with_capacity(MAX_REPLY),
         }
@@ -57,6 +59,19 @@ impl<F> Router<F> {
     /// How many packets wait for neighbours.
     pub fn waiting(&self) -> usize {
         self.waiting.len()
+    }
+
+    /// What a lossless packet is charged to if it is to wait behind `more` others: once many wait,
+    /// the peer is paused.
+    pub fn lossless_source(&self, more: usize) -> Option<Source> {
+        match self.waiting.len() + more {
+            ..waiting::CAPACITY => Some(Source::ByXoff),
+            count => (count < self.waiting.capacity()).then_some(Source::Headroom),
+        }
+    }
+
+    pub fn snapshot(&self) -> &Snapshot {
+        &self.snapshot
     }
 
     /// When there is next something to do; `Nanos::MAX` for never.

@@ -7,6 +7,7 @@ use crate::host::Host;
 use crate::packet::{BURST, Batch, DropReason, Flags, Frame, Meta, Next, Packet, QueueId};
 use crate::tables::adjacency::Rewrite;
 use crate::tables::classes::Classifier;
+use crate::tables::detours::Detours;
 use crate::tables::links::Links;
 use switch_config::{Class, MacAddr};
 use switch_wire::ethernet::{ADDRESSES, HEADER, MIN_FRAME, TYPE_IPV4, TYPE_IPV6};
@@ -23,7 +24,7 @@ impl<F: Frame> Router<F> {
     pub fn originate<H: Host<Frame = F>>(
         &mut self,
         batch: &mut Batch<F>,
-        (links, classes): (&Links, &Classifier),
+        (links, detours, classes): (&Links, &mut Detours, &Classifier),
         cx: &mut Context<H>,
     ) {
         for _ in 0..BURST {
@@ -54,11 +55,12 @@ impl<F: Frame> Router<F> {
                 snapshot,
                 channel: &mut self.channel,
                 links,
+                detours,
                 now: cx.now,
             };
             let routed = icmp.and_then(|header| {
                 let entry = snapshot.fib.lookup(header.destination_address());
-                let rewrite = routes.resolve(&header, entry, &packet).ok()?;
+                let rewrite = routes.resolve(&header, entry, &mut packet).ok()?;
                 (bytes.len() - HEADER <= rewrite.mtu.into()).then_some(*rewrite)
             });
             let neighbor = MacAddr(array(bytes, 0).copied().unwrap_or_default());

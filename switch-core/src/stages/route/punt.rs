@@ -106,6 +106,7 @@ impl<F: Frame> Router<F> {
             let retried = self.retried.get(usize::from(index));
             let deadline = retried.map_or(cx.now + PATIENCE, |&(_, deadline)| deadline);
             let waiter = Waiter {
+                is_charged: packet.charged != 0,
                 packet,
                 hop,
                 deadline,

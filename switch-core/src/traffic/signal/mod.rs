@@ -9,8 +9,9 @@ pub use local::Locals;
 pub use meter::{QueueMeter, WireMeter};
 
 use crate::packet::{Flags, Frame, Meta, Packet};
-use switch_config::{Ibcs, Nanos};
+use switch_config::{Ibcs, Nanos, UdpField};
 use switch_wire::csig::Tag;
+use switch_wire::transport::Transport;
 
 /// Resets the fields of a frame from an untrusted port, and returns how many there were.
 #[inline(always)]
@@ -28,6 +29,27 @@ pub fn remove(packet: &mut Packet<impl Frame>, ibcs: &Ibcs) -> u64 {
     let tag = (packet.meta.csig()).map(|(format, at)| packet.remove_tag(at, format.len()));
     packet.meta.flags -= Flags::SIGNAL;
     u64::from(tag.is_some()) + u64::from(field.is_some())
+}
+
+/// Writes the UDP field of a header that has been turned round: the one that its new destination
+/// port would give it, and with `both` the one that its packet had.
+#[cold]
+pub fn write_returned(
+    packet: &mut Packet<impl Frame>,
+    ibcs: &Ibcs,
+    both: bool,
+    value: fn(&UdpField) -> u32,
+) {
+    let (frame, l3) = (packet.frame.bytes_mut(), packet.meta.l3());
+    let transport = (packet.meta.ip()).and_then(|version| Transport::find(version, &frame[l3..]));
+    for _ in 0..=u8::from(both) {
+        let mut meta = packet.meta;
+        udp::locate(&ibcs.udp, frame, &mut meta);
+        if let Some(mut field) = udp::Field::of(frame, &meta, ibcs) {
+            field.write(value(field.rule));
+        }
+        (transport.iter().filter(|_| both)).for_each(|it| it.swap_ports(&mut frame[l3..]));
+    }
 }
 
 /// Sets the D bit of a packet that is being trimmed.

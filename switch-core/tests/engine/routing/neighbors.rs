@@ -288,3 +288,38 @@ fn packets_that_wait_when_routing_is_removed_are_a_named_drop() {
     bench.drain();
     assert_eq!(bench.drops(0, "no_route"), 1);
 }
+
+#[test]
+fn a_neighbor_is_asked_for_again_after_its_link_was_down_and_may_have_a_new_address() {
+    for (v6, is_gateway) in BOTH.into_iter().flat_map(|v6| BOTH.map(|it| (v6, it))) {
+        let mut bench = router(
+            2,
+            &if is_gateway {
+                far_routes([1])
+            } else {
+                String::new()
+            },
+        );
+        let frame = routed(0, if is_gateway { far(1, v6) } else { host(1, v6) });
+        bench.send(&frame);
+        bench.send_bytes(1, discovery(1, host(1, v6), false));
+        bench.take(1);
+        assert_eq!(bench.path(&frame), Some(1));
+        bench.set_link(1, false);
+        bench.wait(SECOND);
+        bench.set_link(1, true);
+        bench.send(&frame);
+        let asked = bench.take(1);
+        assert!(
+            asked.len() == 1
+                && asked[0].asks_for() == Some(host(1, v6))
+                && asked[0].bytes[0] & 1 == 1
+        );
+        // The new address has the old one's sum, so ICMPv6's checksum still holds.
+        let mut reply = discovery(1, host(1, v6), false);
+        let at = if v6 { reply.len() - 6 } else { 22 };
+        reply[at..at + 6].copy_from_slice(&[2, 0, 0, 1, 0, 0]);
+        bench.send_bytes(1, reply);
+        assert_eq!(bench.take(1)[0].bytes[..6], [2, 0, 0, 1, 0, 0]);
+    }
+}

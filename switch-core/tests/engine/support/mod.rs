@@ -4,11 +4,13 @@ mod bench;
 mod frames;
 mod network;
 mod view;
+mod workers;
 
 pub use bench::*;
 pub use frames::*;
 pub use network::*;
 pub use view::*;
+pub use workers::*;
 
 pub const US: u64 = 1_000;
 pub const MS: u64 = 1_000_000;
