@@ -124,6 +124,7 @@ impl Config {
                 crate::DynamicEcn {
                     offset: one.offset.max(other.offset),
                     floor: one.floor.max(other.floor),
+                    ..one
                 }
             }),
             aging: one

@@ -1,14 +1,15 @@
 //! What follows from a configuration: each queue's profile, headroom, and what a queue can hold.
 
 use crate::{
-    AdaptiveAging, Aging, Attachment, Bytes, Class, Config, DynamicEcn, Link, Nanos, Policy, Port,
-    PortId, Profile, Rate, Threshold,
+    AdaptiveAging, Aging, Attachment, Buffer, Bytes, Class, Config, DynamicEcn, Link, MarkAt,
+    Nanos, Policy, Port, PortId, Profile, Rate, Threshold,
 };
 
 /// The name of the profile that is built in unless it is written.
 pub(crate) const DEFAULT_PROFILE: &str = "default";
+const ETHERNET_HEADER: u64 = 14;
 /// An Ethernet header, two VLAN tags and a wide CSIG tag.
-const LARGEST_HEADER: u64 = 14 + 4 + 4 + 8;
+const LARGEST_HEADER: u64 = ETHERNET_HEADER + 4 + 4 + 8;
 /// The FCS, preamble and gap that go with each frame.
 const WIRE_OVERHEAD: u64 = 24;
 const SMALLEST_FRAME: u64 = 60;
@@ -37,6 +38,13 @@ impl Rate {
     }
 }
 
+impl Buffer {
+    /// The cells that an untagged frame takes when it fills `mtu`.
+    pub(crate) fn packet(&self, mtu: u16) -> Bytes {
+        Bytes((u64::from(mtu) + ETHERNET_HEADER).next_multiple_of(self.cell.0))
+    }
+}
+
 impl DynamicEcn {
     /// The offset is 1.2 times the bandwidth-delay product and a burst of ten packets; the floor is
     /// the product for the shortest round trip and five packets.
@@ -45,13 +53,8 @@ impl DynamicEcn {
         Self {
             offset: product + Bytes(product.0 / 5) + Bytes(10 * mtu),
             floor: speed.bytes_in(shortest_rtt) + Bytes(5 * mtu),
+            ..Self::default()
         }
-    }
-
-    /// The depth from which a queue with this `limit` marks.
-    #[inline]
-    pub fn threshold(&self, limit: Bytes) -> Bytes {
-        limit.min((limit - self.offset).max(self.floor))
     }
 }
 
@@ -63,6 +66,7 @@ impl Profile {
         max: None,
         dynamic_ecn: None,
         wred: None,
+        mark_at: MarkAt::Enqueue,
         aging: None,
         trim: false,
     };

@@ -10,17 +10,18 @@ macro_rules! tables {
 
 tables! {
     TOP "the top of the file": version seed routes_file dataplane control buffer profiles
-        classes trimming mirror pfc ibcs bridge ports lags interfaces routes neighbors acls;
+        classes dualq trimming mirror pfc ibcs bridge ports lags interfaces routes neighbors acls;
     DATAPLANE "[dataplane]": cores hugepages idle eal_args catch_up;
     CONTROL "[control]": socket group metrics;
     BUFFER "[buffer]": size cell policy storage;
-    PROFILE "[profiles.NAME]": alpha reserved max dynamic_ecn wred aging trim;
-    DYNAMIC_ECN "a profile's dynamic_ecn": offset floor;
-    WRED "a profile's wred": min max probability af2 af3 half_life weight interval rise_time ecn
-        spread by_size;
+    PROFILE "[profiles.NAME]": alpha reserved max dynamic_ecn wred aging mark_at trim;
+    DYNAMIC_ECN "a profile's dynamic_ecn": offset floor ceiling per_queue half_life;
+    WRED "a profile's wred": min max probability af2 af3 half_life weight exponent interval
+        rise_time ecn spread by_size;
     RAMP "wred's af2 or af3": min max probability;
     AGING "a profile's aging": base reduced congestion restoration hold_down dampening;
-    CLASS "[[classes]]": id dscp pcp profile weight strict rate lossless;
+    CLASS "[[classes]]": id dscp pcp ecn profile weight strict rate lossless;
+    DUALQ "[dualq]": l4s classic target update alpha beta coupling step ramp;
     TRIMMING "[trimming]": size dscp class share overflow return_dscp notify_above notify_dscp
         notify_interval;
     MIRROR "[mirror]": port class size rate;

@@ -13,6 +13,7 @@ mod file;
 mod ids;
 mod keys;
 pub mod limits;
+mod marking;
 mod model;
 mod notation;
 mod quantity;
@@ -28,6 +29,7 @@ pub use document::{Document, Fraction, FromNode, Node, Table, TextFile, decode_t
 pub use error::{BadInput, Error, did_you_mean, printable};
 pub use file::ConfigFile;
 pub use ids::*;
+pub use marking::EcnRule;
 pub use model::*;
 pub use quantity::*;
 pub use read::{IP_PROTOCOLS, Loaded};

@@ -28,3 +28,5 @@ pub const NEIGHBORS: usize = 65_536;
 pub const ACLS: usize = 4096;
 /// The entries in each list of an ACL rule.
 pub const ACL_LIST: usize = 1024;
+/// The MTU of a port that names none.
+pub(crate) const DEFAULT_MTU: u16 = 1500;

@@ -1,8 +1,8 @@
 //! The written forms of keywords, addresses, code points and devices.
 
 use crate::{
-    DeviceKind, Dialect, Dscp, Error, FromNode, Hugepages, IbcsRole, Idle, MacAddr, Metric, Node,
-    Operator, Overflow, Policy, Storage, did_you_mean,
+    DeviceKind, Dialect, Dscp, EcnCodePoint, Error, FromNode, Hugepages, IbcsRole, Idle, MacAddr,
+    MarkAt, Metric, Node, Operator, Overflow, Policy, Storage, did_you_mean,
 };
 use std::fmt;
 use std::path::PathBuf;
@@ -29,6 +29,8 @@ keywords! {
     Idle { Sleep "sleep", Poll "poll" }
     Policy { Dt "dt", Static "static", Preemptive "preemptive", Abm "abm" }
     Storage { Mbuf "mbuf", Cells "cells" }
+    MarkAt { Enqueue "enqueue", Dequeue "dequeue" }
+    EcnCodePoint { NotEct "not_ect", Ect1 "ect1", Ect0 "ect0", Ce "ce" }
     Overflow { Drop "drop", Return "return" }
     IbcsRole { Edge "edge", Transit "transit", External "external" }
     Dialect { Uec "uec", Ietf "ietf" }

@@ -131,6 +131,10 @@ pub enum Step {
         threshold: Option<Bytes>,
         verdict: Verdict,
     },
+    /// The frame was marked as it left its queue.
+    Marked {
+        by: Marker,
+    },
     /// The frame's header is on its way back to its source.
     Returned,
     Dropped {
@@ -145,6 +149,14 @@ pub enum Step {
         waited: Nanos,
         signalled: bool,
     },
+}
+
+/// A mechanism that marks packets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Marker {
+    DynamicEcn,
+    Wred,
+    DualQ,
 }
 
 /// What a queue did with an arriving frame.

@@ -9,6 +9,7 @@ use crate::stats::{AgingMode, PortState};
 use crate::traffic::Clock;
 use crate::traffic::abm::{Abm, Factors};
 use crate::traffic::deadlines::Deadlines;
+use crate::traffic::ecn::{BusyQueues, Load};
 use crate::traffic::pfc::{PriorityGroups, Source};
 use crate::traffic::pool::Account;
 use crate::traffic::port::Port;
@@ -32,6 +33,7 @@ pub struct TrafficManager<F> {
     pub pool: Account,
     /// The depth of all queues.
     pub used: Bytes,
+    pub busy: BusyQueues,
     pub deadlines: Deadlines,
     /// The frames that have come since the ports were last served.
     pub new_frames: usize,
@@ -61,6 +63,7 @@ impl<F: Frame> TrafficManager<F> {
             ports: settings.ports.iter().map(Port::new).collect(),
             queues: settings.queues.iter().enumerate().map(queue).collect(),
             used: Bytes::ZERO,
+            busy: BusyQueues::default(),
             deadlines: Deadlines::new(ports),
             new_frames: 0,
             reviewed: (Nanos::ZERO, Bytes::ZERO),
@@ -99,6 +102,7 @@ impl<F: Frame> TrafficManager<F> {
         }
         for (queue, new) in self.queues.iter_mut().zip(&settings.queues) {
             queue.configure(new);
+            queue.recount(queue.depth, &mut self.busy);
             if restarts_meters {
                 queue.meter = QueueMeter::new(now, window(&settings), queue.depth);
             }
@@ -165,11 +169,56 @@ impl<F: Frame> TrafficManager<F> {
     /// A queue's limit at this moment.
     #[inline(always)]
     pub fn limit(&self, id: QueueId) -> Bytes {
+        self.limit_at(id, self.pool.free())
+    }
+
+    #[inline(always)]
+    fn limit_at(&self, id: QueueId, free: Bytes) -> Bytes {
         let admission = &self.queues[id.index()].admission;
         if self.settings.buffer.policy == Policy::Abm && !admission.lossless {
-            return (self.abm.factors.scale(id, admission.limit)).limit(self.pool.free());
+            return (self.abm.factors.scale(id, admission.limit)).limit(free);
         }
-        admission.limit.limit(self.pool.free())
+        admission.limit.limit(free)
+    }
+
+    /// How a queue will stand once frames that take `leaving` of it have left.
+    #[inline]
+    pub fn load(&self, id: QueueId, leaving: Bytes) -> Load {
+        let queue = &self.queues[id.index()];
+        let depth = queue.depth - leaving;
+        let free = self.pool.free() + queue.admission.unreserved(depth, queue.depth);
+        Load {
+            depth,
+            limit: self.limit_at(id, free),
+            free,
+        }
+    }
+
+    /// Whether a queue will be at dynamic ECN's threshold once `leaving` of it has left.
+    #[inline]
+    pub fn is_at_threshold(&self, id: QueueId, leaving: Bytes) -> bool {
+        let queue = &self.queues[id.index()];
+        queue
+            .ecn
+            .is_reached(self.load(id, leaving), queue.with_others(self.busy))
+    }
+
+    /// Dynamic ECN's threshold at this moment.
+    pub fn ecn_threshold(&self, id: QueueId) -> Option<Bytes> {
+        let queue = &self.queues[id.index()];
+        let (ecn, busy) = (&queue.ecn.settings, queue.with_others(self.busy));
+        ecn.is_on
+            .then(|| ecn.levels(self.load(id, Bytes::ZERO), busy).1)
+    }
+
+    /// Tells the other workers how many of this one's queues are busy, and reads their counts.
+    #[inline]
+    pub fn share_busy_count<H: Host>(&mut self, cx: &Context<H>) {
+        if self.settings.counts_busy_queues {
+            cx.totals().busy_queues.set(self.busy.own.into());
+            let all = net(cx.counters.workers.iter().map(|it| &it.busy_queues));
+            self.busy.others = all as u32 - self.busy.own;
+        }
     }
 
     /// Follows the arrival of some frames.
@@ -222,6 +271,9 @@ impl<F: Frame> TrafficManager<F> {
         }
         if self.settings.buffer.policy == Policy::Abm {
             (self.abm).observe(id, queue.depth, self.pool.free(), &self.settings);
+        }
+        if queue.is_busy {
+            queue.recount(queue.depth, &mut self.busy);
         }
         // A queue that shrinks cannot become congested by it.
         if !queue.aging.is_calm() {
@@ -367,6 +419,7 @@ impl<F: Frame> TrafficManager<F> {
         totals.used_bytes.set(self.used.0);
         totals.spent_bytes.set(self.pool.spent().0);
         self.pool.settle();
+        self.share_busy_count(cx);
         // With several workers the free count can move at any time, unseen.
         let moved = self.pool.free() != self.reviewed.1 || cx.has_other_workers();
         let interval = match self.settings.clock {

@@ -2,11 +2,12 @@
 
 use crate::packet::{DropReason, QueueId};
 use crate::plan::{Plan, Shared};
-use crate::sizing::ecn_threshold;
+use crate::sizing::ecn_region;
 use crate::stats::counters::{Counter, DropCounters, PortCounters, WorkerCounters, net};
 use crate::stats::*;
 use crate::tables::adjacency::Snapshot;
 use crate::tables::fib::{Target, interface_routes};
+use crate::traffic::ecn::Load;
 use switch_config::{Bytes, Config, Nanos, NextHop, Policy, PortId};
 
 /// How full a queue is.
@@ -104,14 +105,15 @@ impl Reader<'_> {
         if self.plan.config.buffer.policy == Policy::Abm && !admission.lossless {
             rule = self.shared.abm.scale(id, rule);
         }
-        let limit = rule.limit(self.free());
-        let threshold = admission
-            .dynamic_ecn()
-            .map(|ecn| ecn_threshold(limit, ecn).0);
+        let (depth, free) = (Bytes(counters.depth_bytes.get()), self.free());
+        let (ecn, limit) = (&self.plan.traffic.queues[id.index()].ecn, rule.limit(free));
+        let busy = self.sum(|worker| &worker.busy_queues) as u32 + u32::from(depth < ecn.busy_from);
+        let (reachable, threshold) = ecn.levels(Load { depth, limit, free }, busy.max(1));
         QueueLevel {
-            depth: Bytes(counters.depth_bytes.get()),
-            limit,
-            threshold,
+            depth,
+            // A lossless queue's limit is its port's XOFF.
+            limit: if admission.lossless { limit } else { reachable },
+            threshold: ecn.is_on.then_some(threshold),
         }
     }
 
@@ -153,8 +155,13 @@ impl Reader<'_> {
             &self.plan.traffic.queues[id.index()].admission,
             &self.shared.counters.queues[id.index()],
         );
-        let QueueLevel { depth, limit, .. } = self.level(id);
-        let ecn = admission.dynamic_ecn().map(|ecn| ecn_threshold(limit, ecn));
+        let QueueLevel {
+            depth,
+            limit,
+            threshold,
+        } = self.level(id);
+        let settings = &self.plan.traffic.queues[id.index()].ecn.rule.settings;
+        let ecn = threshold.map(|it| (it, ecn_region(it, limit, settings)));
         let (threshold, ecn_region) = ecn.unwrap_or_default();
         let tx_packets = counters.tx_packets.get();
         let max = counters.delay_max.get();
@@ -175,6 +182,7 @@ impl Reader<'_> {
             marked: Marked {
                 dynamic: counters.marked_dynamic.get(),
                 wred: counters.marked_wred.get(),
+                dualq: counters.marked_dualq.get(),
             },
             trimmed: counters.trimmed.get(),
             returned: counters.returned.get(),

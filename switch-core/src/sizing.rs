@@ -69,14 +69,18 @@ impl LimitRule {
     }
 }
 
-/// The depth from which dynamic ECN marks under `limit`, and the region that this is.
+/// The depth from which dynamic ECN marks under `limit` if the room is `offset`, and its region.
 pub fn ecn_threshold(limit: Bytes, ecn: &DynamicEcn) -> (Bytes, EcnRegion) {
-    let region = if limit - ecn.offset > ecn.floor {
+    let threshold = ecn.threshold(limit);
+    (threshold, ecn_region(threshold, limit, ecn))
+}
+
+pub fn ecn_region(threshold: Bytes, limit: Bytes, ecn: &DynamicEcn) -> EcnRegion {
+    if threshold > ecn.floor {
         EcnRegion::A
     } else if limit > ecn.floor {
         EcnRegion::B
     } else {
         EcnRegion::C
-    };
-    (ecn.threshold(limit), region)
+    }
 }

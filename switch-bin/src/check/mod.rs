@@ -206,7 +206,7 @@ fn recommendations(config: &Config, Question { rtt, min_rtt }: Question) -> Vec<
     }));
     let recommend = |((own_speed, mtu, lowest_floor), ports): ((Option<Rate>, u16, _), _)| {
         let speed = own_speed.unwrap_or(Rate::ASSUMED);
-        let DynamicEcn { offset, floor } = DynamicEcn::recommended(speed, rtt, min_rtt, mtu);
+        let DynamicEcn { offset, floor, .. } = DynamicEcn::recommended(speed, rtt, min_rtt, mtu);
         Recommendation {
             ports,
             speed_bps: speed,

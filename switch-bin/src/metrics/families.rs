@@ -104,6 +104,7 @@ fn marking(page: &mut Page, stats: &Stats) {
     for ([port, class], queue) in queues(stats) {
         page.sample(&[port, class, ("by", "dynamic")], queue.marked.dynamic);
         page.sample(&[port, class, ("by", "wred")], queue.marked.wred);
+        page.sample(&[port, class, ("by", "dualq")], queue.marked.dualq);
     }
 }
 

@@ -186,7 +186,7 @@ fn levels(stats: &Stats) -> Table {
 }
 
 fn counts(stats: &Stats) -> Table {
-    let mut table = Table::new(&[
+    let headings = [
         "PORT",
         ">CLASS",
         ">QUEUED",
@@ -194,9 +194,13 @@ fn counts(stats: &Stats) -> Table {
         ">DYNAMIC MARKS",
         ">WRED MARKS",
         ">DROPS",
-    ]);
+        ">DUALQ MARKS",
+    ];
+    let has_dualq = used_queues(stats).any(|(_, queue)| queue.marked.dualq > 0);
+    let columns = headings.len() - usize::from(!has_dualq);
+    let mut table = Table::new(&headings[..columns]);
     for (port, queue) in used_queues(stats) {
-        table.row(&[
+        let cells: [&dyn std::fmt::Display; _] = [
             port,
             &queue.class,
             &queue.depth_packets,
@@ -204,7 +208,9 @@ fn counts(stats: &Stats) -> Table {
             &queue.marked.dynamic,
             &queue.marked.wred,
             &drops::total(&queue.drops),
-        ]);
+            &queue.marked.dualq,
+        ];
+        table.row(&cells[..columns]);
     }
     table
 }

@@ -166,7 +166,7 @@ impl View {
 }
 
 fn marks(queue: &QueueStats) -> u64 {
-    queue.marked.dynamic + queue.marked.wred
+    queue.marked.total()
 }
 
 fn losses(queue: &QueueStats) -> u64 {

@@ -24,6 +24,7 @@ pub struct Config {
     /// The profiles that were written. [`Config::profile`] adds the built-in one.
     pub profiles: BTreeMap<String, Profile>,
     pub classes: [ClassConfig; CLASSES],
+    pub dualq: Option<DualQ>,
     pub trimming: Option<Trimming>,
     pub mirror: Option<Mirror>,
     pub pfc: Pfc,

@@ -35,22 +35,39 @@ pub struct Profile {
     pub max: Option<Bytes>,
     pub dynamic_ecn: Option<DynamicEcn>,
     pub wred: Option<Wred>,
+    pub mark_at: MarkAt,
     pub aging: Option<Aging>,
     pub trim: bool,
 }
 
+/// When dynamic ECN and WRED mark a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MarkAt {
+    Enqueue,
+    Dequeue,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct DynamicEcn {
     pub offset: Bytes,
     pub floor: Bytes,
+    /// At least `floor`.
+    pub ceiling: Option<Bytes>,
+    /// Whether `offset` is what each queue may still grow by when all busy queues grow together.
+    pub per_queue: bool,
+    /// Above zero. `None` acts on the present depth.
+    pub half_life: Option<Nanos>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Wred {
     /// The ramps of AFx1 (and of every DSCP that is not AF), AFx2 and AFx3.
     pub ramps: [Ramp; 3],
-    /// The half-life of the average in nanoseconds; `None` acts on the present depth.
+    /// The half-life of the average in nanoseconds. With neither this nor `weight`, WRED acts on
+    /// the present depth.
     pub half_life: Option<f64>,
+    /// What each arriving packet's sample weighs in the average; above 0 and below 1.
+    pub weight: Option<f64>,
     pub ecn: bool,
     pub spread: bool,
     pub by_size: bool,
@@ -92,6 +109,7 @@ pub enum Threshold {
 pub struct ClassConfig {
     pub dscp: Vec<Dscp>,
     pub pcp: Vec<u8>,
+    pub ecn: Vec<EcnCodePoint>,
     pub profile: String,
     /// 1 to 1000.
     pub weight: u32,
@@ -99,6 +117,34 @@ pub struct ClassConfig {
     pub rate: Option<Rate>,
     /// Whether PFC protects the class.
     pub lossless: bool,
+}
+
+/// The ECN field of an IP header, with the value of its two bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EcnCodePoint {
+    NotEct = 0,
+    Ect1 = 1,
+    Ect0 = 2,
+    Ce = 3,
+}
+
+/// `[dualq]`: two classes that are coupled on every port, as in RFC 9332.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct DualQ {
+    pub l4s: Class,
+    pub classic: Class,
+    /// The delay that the controller aims at. `None` is the time that the Classic queue's dynamic
+    /// ECN threshold takes to drain.
+    pub target: Option<Nanos>,
+    pub update: Nanos,
+    /// The integral and proportional gains, for each second of delay.
+    pub alpha: f64,
+    pub beta: f64,
+    /// The RFC's k.
+    pub coupling: f64,
+    /// The L4S queue marks by its own delay from `step` on, and always from `step + ramp` on.
+    pub step: Nanos,
+    pub ramp: Nanos,
 }
 
 /// `[trimming]`.

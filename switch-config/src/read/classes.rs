@@ -2,7 +2,9 @@
 
 use super::profiles;
 use crate::derived::DEFAULT_PROFILE;
-use crate::{CLASSES, Class, ClassConfig, Config, Dscp, Error, Node, Table, keys, limits};
+use crate::{
+    CLASSES, Class, ClassConfig, Config, Dscp, EcnCodePoint, Error, Node, Table, keys, limits,
+};
 use std::collections::HashMap;
 
 impl Default for ClassConfig {
@@ -10,6 +12,7 @@ impl Default for ClassConfig {
         Self {
             dscp: Vec::new(),
             pcp: Vec::new(),
+            ecn: Vec::new(),
             profile: DEFAULT_PROFILE.into(),
             weight: 1,
             strict: false,
@@ -21,21 +24,14 @@ impl Default for ClassConfig {
 
 /// Which class each code point leads to.
 #[derive(Default)]
-struct Claims(HashMap<(&'static str, u8), Class>);
+struct Claims(HashMap<String, Class>);
 
 impl Claims {
     /// Whether the code point is new to `class`.
-    fn claim(
-        &mut self,
-        point: (&'static str, u8),
-        class: Class,
-        at: Node<'_>,
-    ) -> Result<bool, Error> {
-        match self.0.insert(point, class) {
+    fn claim(&mut self, point: String, class: Class, at: Node<'_>) -> Result<bool, Error> {
+        match self.0.insert(point.clone(), class) {
             Some(other) if other != class => Err(at.error(format!(
-                "{} {} already leads to class {}; keep it in one class",
-                point.0,
-                point.1,
+                "{point} already leads to class {}; keep it in one class",
                 other.id()
             ))),
             earlier => Ok(earlier.is_none()),
@@ -69,7 +65,7 @@ pub fn read(top: Table<'_>, config: &Config) -> Result<[ClassConfig; CLASSES], E
             let dscp: Dscp = node.read()?;
             class.dscp.extend(
                 claims
-                    .claim(("DSCP", dscp.value()), id, node)?
+                    .claim(format!("DSCP {}", dscp.value()), id, node)?
                     .then_some(dscp),
             );
         }
@@ -77,7 +73,15 @@ pub fn read(top: Table<'_>, config: &Config) -> Result<[ClassConfig; CLASSES], E
             let pcp = node.within(0..=7)?;
             class
                 .pcp
-                .extend(claims.claim(("PCP", pcp), id, node)?.then_some(pcp));
+                .extend(claims.claim(format!("PCP {pcp}"), id, node)?.then_some(pcp));
+        }
+        for node in table.items("ecn") {
+            let point: EcnCodePoint = node.read()?;
+            class.ecn.extend(
+                claims
+                    .claim(format!("`{point}`"), id, node)?
+                    .then_some(point),
+            );
         }
         classes[id.index()] = Some(class);
     }

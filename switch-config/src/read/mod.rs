@@ -2,6 +2,8 @@
 
 mod acls;
 mod classes;
+mod depths;
+mod dualq;
 mod identity;
 mod interfaces;
 mod lags;
@@ -64,13 +66,15 @@ pub fn read(document: &Document<'_>, more: MoreRoutes<'_>) -> Result<Loaded, Err
     let root = document.root();
     let top = root.table(keys::TOP)?;
     let mut warnings = Warnings::default();
+    let buffer = traffic::buffer(top)?;
     let mut config = Config {
         seed: 0,
         dataplane: platform::dataplane(top)?,
         control: platform::control(top)?,
-        buffer: traffic::buffer(top)?,
-        profiles: profiles::read(top)?,
+        buffer,
+        profiles: profiles::read(top, depths::Depths::new(top, &buffer))?,
         classes: Default::default(),
+        dualq: None,
         trimming: None,
         mirror: None,
         pfc: traffic::pfc(top)?,
@@ -86,6 +90,7 @@ pub fn read(document: &Document<'_>, more: MoreRoutes<'_>) -> Result<Loaded, Err
     // Each of these refers to what was read before it.
     config.classes = classes::read(top, &config)?;
     config.ports = ports::read(top, &config)?;
+    config.dualq = dualq::read(top, &config)?;
     config.trimming = traffic::trimming(top, &config)?;
     config.mirror = traffic::mirror(top, &config)?;
     lags::read(top, &mut config)?;

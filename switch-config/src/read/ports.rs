@@ -56,7 +56,9 @@ fn port(table: Table<'_>, config: &Config) -> Result<Port, Error> {
         name: name(table.need("name", "\"h1\"")?)?,
         device: device(table, config)?,
         speed: speed.map(|node| node.within(limits::SPEED)).transpose()?,
-        mtu: table.within("mtu", limits::MTU)?.unwrap_or(1500),
+        mtu: table
+            .within("mtu", limits::MTU)?
+            .unwrap_or(limits::DEFAULT_MTU),
         macs: macs(table)?,
         ibcs: table.get("ibcs")?.unwrap_or(IbcsRole::Edge),
         locator: table.within("locator", 0..=last_locator)?.unwrap_or(0),

@@ -1,15 +1,16 @@
 //! `[profiles.NAME]`.
 
+use super::depths::Depths;
 use super::{check_name, delay, duration};
 use crate::derived::DEFAULT_PROFILE;
 use crate::{
-    AdaptiveAging, Aging, Bytes, Config, DynamicEcn, Error, Fraction, Nanos, Node, Profile, Ramp,
-    Table, Threshold, Wred, did_you_mean, keys, limits,
+    AdaptiveAging, Aging, Bytes, Config, DynamicEcn, Error, Fraction, MarkAt, Nanos, Node, Profile,
+    Ramp, Table, Threshold, Wred, did_you_mean, keys, limits,
 };
 use std::collections::BTreeMap;
 use std::f64::consts::LN_2;
 
-pub fn read(top: Table<'_>) -> Result<BTreeMap<String, Profile>, Error> {
+pub fn read(top: Table<'_>, depths: Depths) -> Result<BTreeMap<String, Profile>, Error> {
     let entries = top
         .node("profiles")
         .map(Node::entries)
@@ -26,7 +27,10 @@ pub fn read(top: Table<'_>) -> Result<BTreeMap<String, Profile>, Error> {
         if keys::PROFILE.contains(&name) && !node.is_table() {
             return Err(node.error("this belongs to one profile; move it to [profiles.default]"));
         }
-        Ok((name.to_owned(), profile(node.table(keys::PROFILE)?)?))
+        Ok((
+            name.to_owned(),
+            profile(node.table(keys::PROFILE)?, depths)?,
+        ))
     };
     entries.into_iter().map(named).collect()
 }
@@ -53,9 +57,9 @@ pub fn reference(node: Node<'_>, config: &Config) -> Result<String, Error> {
     Ok(name)
 }
 
-fn profile(table: Table<'_>) -> Result<Profile, Error> {
-    let reserved = table.get("reserved")?.unwrap_or_default();
-    let max = table.get("max")?;
+fn profile(table: Table<'_>, depths: Depths) -> Result<Profile, Error> {
+    let reserved = depths.get(table, "reserved")?.unwrap_or_default();
+    let max = depths.get(table, "max")?;
     match max {
         Some(Bytes::ZERO) => {
             return Err(table.error(
@@ -76,9 +80,12 @@ fn profile(table: Table<'_>) -> Result<Profile, Error> {
             .unwrap_or(1.0),
         reserved,
         max,
-        dynamic_ecn: mechanism(table, "dynamic_ecn", keys::DYNAMIC_ECN, dynamic_ecn)?,
-        wred: mechanism(table, "wred", keys::WRED, wred)?,
-        aging: mechanism(table, "aging", keys::AGING, aging)?,
+        dynamic_ecn: mechanism(table, "dynamic_ecn", keys::DYNAMIC_ECN, |it| {
+            dynamic_ecn(it, depths)
+        })?,
+        wred: mechanism(table, "wred", keys::WRED, |it| wred(it, depths))?,
+        mark_at: table.get("mark_at")?.unwrap_or(MarkAt::Enqueue),
+        aging: mechanism(table, "aging", keys::AGING, |it| aging(it, depths))?,
         trim: table.get("trim")?.unwrap_or(false),
     })
 }
@@ -88,40 +95,51 @@ fn mechanism<T>(
     profile: Table<'_>,
     key: &str,
     known: &[&str],
-    read: fn(Table<'_>) -> Result<T, Error>,
+    read: impl Fn(Table<'_>) -> Result<T, Error>,
 ) -> Result<Option<T>, Error> {
     let node = profile.node(key).filter(|node| !node.is_off());
     node.map(|node| read(node.table(known)?)).transpose()
 }
 
-fn dynamic_ecn(table: Table<'_>) -> Result<DynamicEcn, Error> {
+fn dynamic_ecn(table: Table<'_>, depths: Depths) -> Result<DynamicEcn, Error> {
+    let offset = depths.read(table.need("offset", "\"165KB\"")?)?;
+    let floor = depths.read(table.need("floor", "\"20KB\"")?)?;
+    let ceiling = table.node("ceiling").filter(|node| !node.is_off());
+    let ceiling = ceiling.map(|node| depths.read(node)).transpose()?;
+    if let Some(ceiling) = ceiling.filter(|ceiling| *ceiling < floor) {
+        let message = format!("{ceiling} is below `floor` ({floor}); raise it, or lower `floor`");
+        return Err(table.error("ceiling", message));
+    }
     Ok(DynamicEcn {
-        offset: table.need("offset", "\"165KB\"")?.read()?,
-        floor: table.need("floor", "\"20KB\"")?.read()?,
+        offset,
+        floor,
+        ceiling,
+        per_queue: table.get("per_queue")?.unwrap_or(false),
+        half_life: delay(table, "half_life")?.filter(|time| *time != Nanos::ZERO),
     })
 }
 
-fn wred(table: Table<'_>) -> Result<Wred, Error> {
-    let first = ramp(table, 1.0)?;
+fn wred(table: Table<'_>, depths: Depths) -> Result<Wred, Error> {
+    let first = ramp(table, depths, 1.0)?;
     let own_or = |key, previous: Ramp| match table.node(key) {
-        Some(node) => ramp(node.table(keys::RAMP)?, first.probability),
+        Some(node) => ramp(node.table(keys::RAMP)?, depths, first.probability),
         None => Ok(previous),
     };
     let second = own_or("af2", first)?;
+    let half_life = half_life(table)?;
     Ok(Wred {
         ramps: [first, second, own_or("af3", second)?],
-        half_life: half_life(table)?
-            .map(f64::round)
-            .filter(|nanos| *nanos > 0.0),
+        half_life: half_life.map(f64::round).filter(|nanos| *nanos > 0.0),
+        weight: weight(table)?.filter(|weight| half_life.is_none() && *weight < 1.0),
         ecn: table.get("ecn")?.unwrap_or(true),
         spread: table.get("spread")?.unwrap_or(true),
         by_size: table.get("by_size")?.unwrap_or(false),
     })
 }
 
-fn ramp(table: Table<'_>, default_probability: f64) -> Result<Ramp, Error> {
-    let min: Bytes = table.need("min", "\"150KB\"")?.read()?;
-    let max = table.get("max")?.unwrap_or(min);
+fn ramp(table: Table<'_>, depths: Depths, default_probability: f64) -> Result<Ramp, Error> {
+    let min = depths.read(table.need("min", "\"150KB\"")?)?;
+    let max = depths.get(table, "max")?.unwrap_or(min);
     if max < min {
         let message =
             format!("{max} is below `min` ({min}); swap them, or make them equal for a step");
@@ -139,27 +157,24 @@ fn ramp(table: Table<'_>, default_probability: f64) -> Result<Ramp, Error> {
 
 /// The half-life of WRED's average in nanoseconds, from whichever way it is given.
 fn half_life(table: Table<'_>) -> Result<Option<f64>, Error> {
-    let twice = "the average is given twice; keep one of `half_life`, `rise_time`, and `weight` with `interval`";
+    let twice =
+        "the average is given twice; keep one of `half_life`, `rise_time`, `weight` and `exponent`";
     if let Some(Nanos(time)) = delay(table, "half_life")? {
-        table.refuse(&["rise_time", "weight", "interval"], twice)?;
+        table.refuse(&["rise_time", "weight", "exponent", "interval"], twice)?;
         return Ok(Some(time as f64));
     }
     if let Some(Nanos(time)) = delay(table, "rise_time")? {
-        table.refuse(&["weight", "interval"], twice)?;
+        table.refuse(&["weight", "exponent", "interval"], twice)?;
         // From 10% to 90% of a step, the gap shrinks to a ninth.
         return Ok(Some(time as f64 / 9f64.log2()));
     }
-    if table.node("weight").or(table.node("interval")).is_none() {
+    let Some(Nanos(interval)) = duration(table, "interval")? else {
         return Ok(None);
-    }
-    let weight: f64 = table.need("weight", "0.002")?.read()?;
-    let Nanos(interval) = table
-        .need("interval", "\"1us\"")?
-        .within(Nanos(1)..=limits::TIME)?;
-    if weight <= 0.0 || weight > 1.0 {
-        let message = "a weight is above 0 and at most 1; for an exponent of 9 write \"1/512\"";
-        return Err(table.error("weight", message));
-    }
+    };
+    let weight = match weight(table)? {
+        Some(weight) => weight,
+        None => table.need("weight", "0.002")?.read()?,
+    };
     let time = interval as f64 * -LN_2 / (-weight).ln_1p();
     if time > limits::TIME.0 as f64 {
         return Err(table.error("weight", "the average would never move; raise the weight"));
@@ -167,7 +182,25 @@ fn half_life(table: Table<'_>) -> Result<Option<f64>, Error> {
     Ok(Some(time))
 }
 
-fn aging(table: Table<'_>) -> Result<Aging, Error> {
+/// What one sample weighs in WRED's average.
+fn weight(table: Table<'_>) -> Result<Option<f64>, Error> {
+    if let Some(exponent) = table.within("exponent", 0..=31u8)? {
+        table.refuse(
+            &["weight"],
+            "the weight is given twice; keep `weight` or `exponent`",
+        )?;
+        return Ok(Some(0.5f64.powi(exponent.into())));
+    }
+    match table.get::<f64>("weight")? {
+        Some(weight) if weight <= 0.0 || weight > 1.0 => Err(table.error(
+            "weight",
+            "a weight is above 0 and at most 1; for an exponent of 9 write \"1/512\", or exponent = 9",
+        )),
+        weight => Ok(weight),
+    }
+}
+
+fn aging(table: Table<'_>, depths: Depths) -> Result<Aging, Error> {
     let base = table
         .need("base", "\"100ms\"")?
         .within(Nanos(1)..=limits::TIME)?;
@@ -187,11 +220,15 @@ fn aging(table: Table<'_>) -> Result<Aging, Error> {
             format!("{reduced} is longer than `base` ({base}); lower it, or raise `base`");
         return Err(table.error("reduced", message));
     }
-    let congestion = table.get("congestion")?.unwrap_or(Threshold::OfLimit(0.99));
-    let restoration = table.get("restoration")?.unwrap_or(match congestion {
-        Threshold::Bytes(Bytes(bytes)) => Threshold::Bytes(Bytes(bytes.div_ceil(2))),
-        Threshold::OfLimit(share) => Threshold::OfLimit((share * 5e8).round() / 1e9),
-    });
+    let congestion = depths
+        .threshold(table, "congestion")?
+        .unwrap_or(Threshold::OfLimit(0.99));
+    let restoration = depths
+        .threshold(table, "restoration")?
+        .unwrap_or(match congestion {
+            Threshold::Bytes(Bytes(bytes)) => Threshold::Bytes(Bytes(bytes.div_ceil(2))),
+            Threshold::OfLimit(share) => Threshold::OfLimit((share * 5e8).round() / 1e9),
+        });
     let inverted = match (restoration, congestion) {
         (Threshold::Bytes(low), Threshold::Bytes(high)) => low > high,
         (Threshold::OfLimit(low), Threshold::OfLimit(high)) => low > high,

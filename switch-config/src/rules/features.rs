@@ -1,8 +1,8 @@
-//! Warnings about trimming, PFC and signalling that will not do all that they are set up to.
+//! Warnings about trimming, DualQ, PFC and signalling that will not do all that they are set up to.
 
 use super::Subject;
 use crate::warnings::Warnings;
-use crate::{AclAction, Class, Config, Metric, Policy, UdpField};
+use crate::{AclAction, Class, Config, DualQ, Metric, Policy, UdpField};
 
 pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
     let config = subject.config;
@@ -15,6 +15,19 @@ pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
                        cannot be trimmed (not IP, or no longer than `trimming.size`) is lost with no \
                        header after it was queued; use policy = \"dt\" if that matters";
         warnings.add(subject.root.near(&["buffer", "policy"]), message);
+    }
+    if let Some(DualQ { l4s, classic, .. }) = config.dualq {
+        let [own, other] = [l4s, classic].map(|class| &config.classes[class.index()]);
+        if other.strict || !(own.strict || own.weight > other.weight) {
+            let message = format!(
+                "L4S packets would wait behind Classic ones; give class {} `weight = {}`, which leaves \
+                 class {} a tenth of a busy port, and make neither `strict`",
+                l4s.id(),
+                (9 * other.weight).min(1000),
+                classic.id()
+            );
+            warnings.add(subject.root.near(&["dualq", "l4s"]), message);
+        }
     }
     let unreached =
         Class::all().filter(|&it| config.classes[it.index()].lossless && !is_reached(config, it));
@@ -41,7 +54,7 @@ pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
     }
 }
 
-fn is_reached(config: &Config, class: Class) -> bool {
+pub fn is_reached(config: &Config, class: Class) -> bool {
     let own = &config.classes[class.index()];
     let by_rule = config.acls.iter().any(
         |rule| matches!(rule.action, AclAction::Permit { set_class, .. } if set_class == Some(class)),
@@ -49,6 +62,8 @@ fn is_reached(config: &Config, class: Class) -> bool {
     class.id() == 0
         || !own.dscp.is_empty()
         || !own.pcp.is_empty()
+        || !own.ecn.is_empty()
+        || config.dualq.is_some_and(|it| it.l4s == class)
         || by_rule
         || config.trimming.is_some_and(|it| it.class == class)
         || config.mirror.is_some_and(|it| it.class == class)

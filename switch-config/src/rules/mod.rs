@@ -2,6 +2,7 @@
 
 mod contradictions;
 mod features;
+mod marking;
 mod ports;
 mod profiles;
 
@@ -20,6 +21,7 @@ pub fn check(config: &Config, root: Node<'_>, warnings: &mut Warnings) -> Result
     let subject = Subject { config, root };
     contradictions::refuse(subject)?;
     profiles::warn(subject, warnings);
+    marking::warn(subject, warnings);
     ports::warn(subject, warnings);
     features::warn(subject, warnings);
     Ok(())

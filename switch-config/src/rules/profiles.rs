@@ -2,8 +2,11 @@
 
 use super::Subject;
 use crate::warnings::Warnings;
-use crate::{Aging, Bytes, Class, Nanos, Node, PortId, Profile, Rate, Threshold};
+use crate::{Aging, Bytes, Class, MarkAt, Nanos, Node, PortId, Profile, Rate, Threshold};
 use std::collections::HashSet;
+
+const FLAPS: &str = "it is not below `congestion`, so the mode can flap with every packet; \
+                     lower it to 80 to 90% of `congestion`";
 
 pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
     let config = subject.config;
@@ -31,6 +34,7 @@ pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
             queue.out_of_reach(warnings);
             queue.below_a_cell(warnings);
             queue.expires_before_marking(warnings);
+            queue.restores_above_congestion(warnings);
         }
     }
     floors_that_one_frame_reaches(subject, warnings);
@@ -39,6 +43,16 @@ pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
             let message = "no queue has this profile; name it in a class's `profile` or a port's \
                            `profiles`, or call it `default`";
             warnings.add(subject.profile_key(name, &[]), message);
+        }
+        let marks = profile.dynamic_ecn.is_some() || profile.wred.is_some_and(|wred| wred.ecn);
+        if profile.mark_at == MarkAt::Dequeue && !marks {
+            let message = "this profile marks nothing; add `dynamic_ecn` or `wred`, or remove this";
+            warnings.add(subject.profile_key(name, &["mark_at"]), message);
+        }
+        if let Some(adaptive) = profile.aging.and_then(|aging| aging.adaptive)
+            && adaptive.restoration == adaptive.congestion
+        {
+            warnings.add(subject.profile_key(name, &["aging", "restoration"]), FLAPS);
         }
         let ramp = profile.wred.map(|wred| wred.ramps[0]);
         if ramp.is_some_and(|ramp| ramp.min == ramp.max && ramp.probability != 1.0) {
@@ -136,7 +150,12 @@ impl<'a> Queue<'a> {
         let Profile {
             dynamic_ecn, wred, ..
         } = self.profile;
-        let depths: [(&[&str], _, &str); 4] = [
+        let depths: [(&[&str], _, &str); 5] = [
+            (
+                &["dynamic_ecn", "ceiling"],
+                dynamic_ecn.and_then(|ecn| ecn.ceiling),
+                "it has no effect",
+            ),
             (
                 &["dynamic_ecn", "offset"],
                 dynamic_ecn.map(|ecn| ecn.offset),
@@ -182,11 +201,25 @@ impl<'a> Queue<'a> {
             if let Some(Bytes(count)) = depth.filter(|&depth| Bytes::ZERO < depth && depth < cell) {
                 let fix = match keys[0] {
                     "aging" => format!("for a share of the limit write \"{count}%\""),
-                    _ => format!("{count} full frames are \"{}\"", Bytes(count * 1500)),
+                    _ => format!("for full frames write \"{count} packets\""),
                 };
                 let message = format!("this is {count} bytes, which one frame exceeds; {fix}");
                 warnings.add(self.key(keys), message);
             }
+        }
+    }
+
+    /// One ageing threshold is a size and the other a share, so their order depends on the limit.
+    fn restores_above_congestion(&self, warnings: &mut Warnings) {
+        let depth = |threshold| match threshold {
+            Threshold::Bytes(bytes) => bytes.0 as f64,
+            Threshold::OfLimit(share) => share * self.deepest.0 as f64,
+        };
+        if let Some(adaptive) = self.profile.aging.and_then(|aging| aging.adaptive)
+            && depth(adaptive.restoration) >= depth(adaptive.congestion)
+        {
+            let message = format!("at a limit of {}, {FLAPS}", self.deepest.rounded());
+            warnings.add(self.key(&["aging", "restoration"]), message);
         }
     }
 

@@ -1,7 +1,9 @@
 //! The traffic manager's tables.
 
 use super::Sheet;
-use crate::{Aging, ClassConfig, Config, Fraction, Nanos, Profile, Ramp, Trimming, Wred};
+use crate::{
+    Aging, ClassConfig, Config, DualQ, Fraction, MarkAt, Nanos, Profile, Ramp, Trimming, Wred,
+};
 use toml_writer::ToTomlKey;
 
 pub fn write(config: &Config, sheet: &mut Sheet) {
@@ -22,6 +24,9 @@ pub fn write(config: &Config, sheet: &mut Sheet) {
         if *settings != ClassConfig::default() {
             class(settings, sheet.heading("[[classes]]").bare("id", id));
         }
+    }
+    if let Some(settings) = &config.dualq {
+        dualq(settings, sheet.heading("[dualq]"));
     }
     if let Some(settings) = &config.trimming {
         trimming(settings, sheet.heading("[trimming]"));
@@ -50,6 +55,9 @@ fn profile(profile: &Profile, sheet: &mut Sheet) {
         Sheet::default()
             .text("offset", ecn.offset)
             .text("floor", ecn.floor)
+            .text_if("ceiling", ecn.ceiling)
+            .flag("per_queue", ecn.per_queue)
+            .text_if("half_life", ecn.half_life)
             .inline()
     });
     sheet
@@ -59,6 +67,10 @@ fn profile(profile: &Profile, sheet: &mut Sheet) {
         .bare_if("dynamic_ecn", dynamic_ecn)
         .bare_if("wred", profile.wred.and_then(wred))
         .bare_if("aging", profile.aging.and_then(aging))
+        .text_if(
+            "mark_at",
+            Some(profile.mark_at).filter(|it| *it != MarkAt::Enqueue),
+        )
         .flag("trim", profile.trim);
 }
 
@@ -77,6 +89,7 @@ fn wred(wred: Wred) -> Option<String> {
         .bare_if("af2", ramp(second).inline().filter(|_| second != first))
         .bare_if("af3", ramp(third).inline().filter(|_| third != second))
         .text_if("half_life", wred.half_life.map(|time| Nanos(time as u64)))
+        .bare_if("weight", wred.weight.map(|weight| format!("{weight:?}")))
         .bare("ecn", wred.ecn)
         .bare("spread", wred.spread)
         .bare("by_size", wred.by_size)
@@ -101,11 +114,30 @@ fn class(class: &ClassConfig, sheet: &mut Sheet) {
     sheet
         .bare_list("dscp", class.dscp.iter().map(|dscp| dscp.value()))
         .bare_list("pcp", &class.pcp)
+        .text_list("ecn", &class.ecn)
         .text("profile", &class.profile)
         .bare("weight", class.weight)
         .flag("strict", class.strict)
         .text_if("rate", class.rate)
         .flag("lossless", class.lossless);
+}
+
+fn dualq(dualq: &DualQ, sheet: &mut Sheet) {
+    sheet
+        .bare("l4s", dualq.l4s.id())
+        .bare("classic", dualq.classic.id())
+        .text(
+            "target",
+            dualq
+                .target
+                .map_or("dynamic".into(), |time| time.to_string()),
+        )
+        .text("update", dualq.update)
+        .bare("alpha", format_args!("{:?}", dualq.alpha))
+        .bare("beta", format_args!("{:?}", dualq.beta))
+        .bare("coupling", format_args!("{:?}", dualq.coupling))
+        .text("step", dualq.step)
+        .text("ramp", dualq.ramp);
 }
 
 fn trimming(trimming: &Trimming, sheet: &mut Sheet) {

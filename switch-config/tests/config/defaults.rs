@@ -29,6 +29,7 @@ fn the_built_in_profile_at_10_gbps_has_an_offset_of_165_kb_and_a_floor_of_20_kb(
     let expected = DynamicEcn {
         offset: Bytes(165_000),
         floor: Bytes(20_000),
+        ..DynamicEcn::default()
     };
     assert_eq!(first_queue("").dynamic_ecn, Some(expected));
 }
@@ -207,4 +208,23 @@ fn small_and_odd_settings_are_valid() {
     let text = "buffer = { size = 5000, cell = '1000B' }\n\
                 profiles.default = { dynamic_ecn = { offset = 0, floor = 2001 }, aging = { base = '1s', reduced = '1s' } }";
     assert_eq!(load(text).warnings, [""; 0]);
+}
+
+#[test]
+fn depths_may_be_written_in_cells_or_in_full_frames_of_the_largest_mtu() {
+    let profile =
+        "profiles.default = { reserved = '4 cells', max = '100 packets', wred.min = '20p' }";
+    let queue = first_queue(profile);
+    assert_eq!(
+        (queue.reserved, queue.max),
+        (Bytes(1024), Some(Bytes(153_600)))
+    );
+    assert_eq!(queue.wred.unwrap().ramps[0].min, Bytes(20 * 1536));
+    let jumbo = first_queue(&format!(
+        "{profile}\nbuffer.cell = 100\n[[ports]]\nname = 'j'\nmtu = 9000"
+    ));
+    assert_eq!(
+        (jumbo.reserved, jumbo.max),
+        (Bytes(400), Some(Bytes(910_000)))
+    );
 }

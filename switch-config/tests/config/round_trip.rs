@@ -129,3 +129,17 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn marking_and_l4s_settings_are_written_as_they_were_read() {
+    let config = crate::load(
+        "classes = [{ id = 2, ecn = ['not_ect', 'ect0'] }]
+         dualq = { l4s = 1, target = 'dynamic', alpha = 0.15, beta = 3, coupling = 1.5, ramp = '400us' }
+         [profiles.default]
+         mark_at = 'dequeue'
+         wred = { min = '20 packets', exponent = 20 }
+         dynamic_ecn = { offset = '1MB', floor = '9KB', ceiling = '2MB', per_queue = true, half_life = '5us' }",
+    )
+    .config;
+    assert_eq!(Config::parse(&config.to_toml()).unwrap().config, config);
+}

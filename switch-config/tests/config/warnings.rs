@@ -120,8 +120,12 @@ fn a_setting_that_nothing_uses_is_a_warning() {
 #[test]
 fn a_count_of_packets_or_a_percentage_that_would_be_read_as_bytes_is_a_warning() {
     for (setting, key, words) in [
-        ("max = 100", "max", "\"150KB\""),
-        ("wred = { min = 30, max = 60 }", "wred.max", "\"90KB\""),
+        ("max = 100", "max", "\"100 packets\""),
+        (
+            "wred = { min = 30, max = 60 }",
+            "wred.max",
+            "\"60 packets\"",
+        ),
         (
             "aging = { base = '1s', reduced = '1ms', congestion = 90 }",
             "aging.congestion",
@@ -189,4 +193,67 @@ fn icmp_of_the_other_ip_version_is_a_warning() {
     assert_warns(&rule("1", &both), "acls.r.protocol", "2001:db8::/32");
     assert_warns(&rule("'icmpv6'", v4), "acls.r.protocol", "\"icmp\"");
     assert_eq!(load(&rule("'icmpv6'", v6)).warnings, [""; 0]);
+}
+
+#[test]
+fn a_queue_that_can_drop_before_it_marks_is_a_warning_whose_cure_works() {
+    let text = |keys: &str, ecn: &str| {
+        format!("profiles.default = {{ {keys} dynamic_ecn = {{ floor = '20KB', {ecn} }} }}")
+    };
+    let key = "profiles.default.dynamic_ecn.offset";
+    assert_warns(
+        &text("alpha = 65536,", "offset = '1MB'"),
+        key,
+        "lower `alpha`",
+    );
+    let many = |ecn| text("", ecn) + "\n[[ports]]\nname = 'p{n}'\nrange = '1-46'";
+    assert_warns(&many("offset = '40KB'"), key, "47 queues");
+    assert_warns(
+        &many("offset = '40KB'"),
+        key,
+        "`per_queue = true`, or raise `offset` to 71KB",
+    );
+    for cured in ["offset = '71KB'", "offset = '40KB', per_queue = true"] {
+        assert_eq!(load(&many(cured)).warnings, [""; 0]);
+    }
+    let slow = "offset = '1MB', half_life = '1ms'";
+    assert_warns(
+        &text("", slow),
+        "profiles.default.dynamic_ecn.half_life",
+        "`ceiling`",
+    );
+    assert_eq!(
+        load(&text("", &format!("{slow}, ceiling = '1MB'"))).warnings,
+        [""; 0]
+    );
+}
+
+#[test]
+fn restoration_that_is_not_below_congestion_is_a_warning() {
+    for (congestion, restoration) in [
+        ("90%", "90%"),
+        ("1MB", "1MB"),
+        ("1MB", "50%"),
+        ("50%", "4MB"),
+    ] {
+        let text = format!(
+            "profiles.default.aging = {{ base = '1s', reduced = '1s', congestion = '{congestion}', restoration = '{restoration}' }}"
+        );
+        assert_warns(&text, "profiles.default.aging.restoration", "80 to 90%");
+    }
+}
+
+#[test]
+fn marking_settings_that_do_nothing_are_warnings() {
+    assert_warns(
+        "profiles.default.mark_at = 'dequeue'",
+        "profiles.default.mark_at",
+        "marks nothing",
+    );
+    assert_warns("dualq.l4s = 1", "dualq.l4s", "`weight = 9`");
+    assert_warns(
+        "profiles.default.dynamic_ecn = { offset = '1MB', floor = '9KB', ceiling = '7MB' }",
+        "profiles.default.dynamic_ecn.ceiling",
+        "no effect",
+    );
 }

@@ -72,4 +72,5 @@ reasons! {
     LocalFragment "local_fragment" "A fragment was for the switch itself, which does not reassemble.",
     CsigNotLast "csig_not_last" "A CSIG tag was followed by another tag.",
     InnerVlan "inner_vlan" "Sent untagged, the frame would have joined the VLAN that its inner tag names.",
+    DualQ "dualq" "DualQ hit a packet that it could not mark, or was overloaded.",
 }

@@ -151,6 +151,18 @@ impl Meta {
         &packet[..summary.map_or(0, |summary| summary.len.min(packet.len()))]
     }
 
+    /// Sets CE in `frame` if it is a whole packet with ECT(0) or ECT(1), and returns 1 if it was.
+    #[inline(always)]
+    pub fn mark(&self, frame: &mut impl super::Frame) -> u64 {
+        let is_markable = self.tos.is_markable() && !self.flags.contains(Flags::TRIMMED);
+        let packet = frame.bytes_mut().get_mut(self.l3()..).unwrap_or_default();
+        let version = self.ip().filter(|_| is_markable);
+        version
+            .map(|it| ip::set_tos(it, packet, self.tos.marked()))
+            .is_some()
+            .into()
+    }
+
     /// The ingress port and the class, which a lossless frame is charged to.
     #[inline]
     pub fn priority_group(&self) -> QueueId {

@@ -81,7 +81,7 @@ impl Filter {
                 meta.tos = meta.tos.with_dscp(dscp.value());
                 ip::set_tos(version, &mut frame.bytes_mut()[meta.l3()..], meta.tos);
             }
-            let by_header = || classes.class(Some(meta.dscp()), meta.outer_tag(frame));
+            let by_header = || classes.class(Some(meta.tos), meta.outer_tag(frame));
             meta.queue = QueueId::new(meta.ingress, set_class.unwrap_or_else(by_header));
             meta.flags.set(Flags::NO_TRIM, no_trim);
         }

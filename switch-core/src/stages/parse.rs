@@ -7,7 +7,7 @@ use crate::packet::{Batch, DropReason, Flags, Frame, Meta, Next, Packet, Pending
 use crate::tables::classes::Classifier;
 use crate::tables::links::Port;
 use crate::traffic::signal::udp;
-use switch_config::{Class, Dscp, Ibcs, PortId};
+use switch_config::{Class, Ibcs, PortId};
 use switch_wire::be16;
 use switch_wire::csig::Format;
 use switch_wire::ethernet::*;
@@ -163,9 +163,7 @@ fn parse_payload(
         Some((header, _)) if header.len > len - l3 => return Err(DropReason::Truncated),
         Some((header, version)) => {
             (meta.tos, flags) = (header.tos, flags | version);
-            parser
-                .classes
-                .class(Some(Dscp::from_bits(header.tos.dscp())), tag)
+            parser.classes.class(Some(header.tos), tag)
         }
         None => parser.classes.class(None, tag),
     };

@@ -99,9 +99,9 @@ counters! {
             /// When the oldest frame that the device does not have yet arrived, or earlier. The bits
             /// are inverted, so that 0 means never. Kept only if flows can change their paths.
             head_arrived;
-        counts: tx_packets, tx_bytes, delay_sum, delay_max, marked_dynamic, marked_wred, trimmed,
-            returned, notified, aging_transitions, pauses_sent, resumes_sent, pauses_received,
-            watchdog_fired;
+        counts: tx_packets, tx_bytes, delay_sum, delay_max, marked_dynamic, marked_wred, marked_dualq,
+            trimmed, returned, notified, aging_transitions, pauses_sent, resumes_sent,
+            pauses_received, watchdog_fired;
         rest:
             /// 1 while ageing uses the reduced lifetime.
             reduced: Counter,
@@ -120,6 +120,8 @@ pub struct WorkerCounters {
     pub peak_bytes: Counter,
     /// What its queues hold of the pool or have set aside.
     pub spent_bytes: Counter,
+    /// Its queues that `per_queue` counts, while any queue has that.
+    pub busy_queues: Counter,
     /// Frames that it has put somewhere other than a queue, less those that it has taken from
     /// there. Only the wrapping sum over all workers means anything, and so for `carried`.
     pub in_transit: Counter,

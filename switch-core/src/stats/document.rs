@@ -160,6 +160,14 @@ pub enum EcnRegion {
 pub struct Marked {
     pub dynamic: u64,
     pub wred: u64,
+    #[serde(default)]
+    pub dualq: u64,
+}
+
+impl Marked {
+    pub fn total(&self) -> u64 {
+        self.dynamic + self.wred + self.dualq
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -3,9 +3,12 @@
 
 pub mod abm;
 pub mod aging;
+mod average;
 pub mod cells;
 pub mod classes;
 pub mod deadlines;
+pub mod dualq;
+pub mod ecn;
 pub mod pfc;
 pub mod pool;
 pub mod port;

@@ -1,6 +1,7 @@
 //! The sending side of one port.
 
 use super::classes::Classes;
+use super::dualq::DualPi2;
 use super::pfc::{PauseReceiver, PauseSender};
 use super::scheduler::Scheduler;
 use super::settings::PortSettings;
@@ -25,6 +26,7 @@ pub struct Port<F> {
     pub scheduler: Scheduler,
     pub pause_sender: PauseSender,
     pub pause_receiver: PauseReceiver,
+    pub dualq: DualPi2,
 }
 
 /// Frames that have left the buffer and that the device has not taken yet.
@@ -55,6 +57,7 @@ impl<F> Port<F> {
             scheduler: Scheduler::new(settings.discipline),
             pause_sender: PauseSender::default(),
             pause_receiver: PauseReceiver::default(),
+            dualq: DualPi2::default(),
         }
     }
 

@@ -1,6 +1,7 @@
 //! One egress queue: its frames, its depth, and the mechanisms that belong to it alone.
 
 use super::aging::Aging;
+use super::ecn::{BusyQueues, Ecn, Load};
 use super::pool::Lease;
 use super::settings::{Admission, Kind, QueueSettings};
 use super::shaper::Shaper;
@@ -15,14 +16,18 @@ pub struct Queue {
     pub fifo: Fifo,
     /// Whether frames have come for it since the manager last followed up arrivals.
     pub has_arrivals: bool,
+    /// Whether it is among the [`BusyQueues`].
+    pub is_busy: bool,
     /// Its cells times the cell size.
     pub depth: Bytes,
     /// A depth and a free count. Below the one and above the other, a frame takes shared cells and
-    /// is neither refused nor marked. That spares working out the limit for each frame.
+    /// is neither refused nor marked, and the queue does not turn busy. That spares working out the
+    /// limit for each frame.
     clear: (Bytes, Bytes),
     pub admission: Admission,
     pub aging: Aging,
     pub meter: QueueMeter,
+    pub ecn: Ecn,
     pub wred: Wred,
     /// Holds the class to its `rate`.
     pub shaper: Shaper,
@@ -41,11 +46,13 @@ impl Queue {
         Self {
             fifo,
             has_arrivals: false,
+            is_busy: false,
             depth: Bytes::ZERO,
             clear: Default::default(),
             admission: settings.admission,
             aging: Aging::new(settings.aging),
             meter: QueueMeter::new(Nanos::ZERO, None, Bytes::ZERO),
+            ecn: Ecn::default(),
             wred: Wred::new(seed, id),
             shaper: Shaper::default(),
             _spacing: [0; 8],
@@ -55,7 +62,8 @@ impl Queue {
     pub fn configure(&mut self, settings: &QueueSettings) {
         (self.admission, self.clear) = (settings.admission, Default::default());
         self.aging.rule = settings.aging;
-        self.wred.configure(settings.wred);
+        self.ecn.settings = settings.ecn;
+        self.wred.configure(settings.wred, settings.frame_time);
         self.shaper.limit = settings.rate;
     }
 
@@ -67,7 +75,13 @@ impl Queue {
 
     /// Judges a frame of `size`. `None` if that takes another mechanism, or more than the `lease`.
     #[inline(always)]
-    pub fn judge(&mut self, size: Bytes, lease: Lease, now: Nanos) -> Option<Judgement> {
+    pub fn judge(
+        &mut self,
+        size: Bytes,
+        lease: Lease,
+        busy: &mut BusyQueues,
+        now: Nanos,
+    ) -> Option<Judgement> {
         let (rule, found, depth) = (&self.admission, self.depth, Bytes(self.depth.0 + size.0));
         if rule.kind != Kind::Limit && !(rule.kind == Kind::Wred && self.wred.is_calm(found, now)) {
             return None;
@@ -76,23 +90,57 @@ impl Queue {
             return (!rule.trim).then_some(Judgement::Refuse);
         }
         let left = lease.less(rule.unreserved(found, depth))?;
-        let limit = rule.limit.limit(left.free());
-        if depth + rule.ecn.offset < limit
+        let (free, ecn) = (left.free(), &self.ecn.settings);
+        let limit = rule.limit.limit(free);
+        if depth + ecn.rule.settings.offset < limit
             && rule.kind == Kind::Limit
             && rule.reserved == Bytes::ZERO
         {
-            let free = Bytes(left.free().0 - left.free().0 / 16);
-            self.clear = (rule.limit.limit(free) - rule.ecn.offset, free);
+            let free = Bytes(free.0 - free.0 / 16);
+            self.clear = ecn.rule.unmarked_within(rule.limit.limit(free), free);
+            if !self.is_busy {
+                self.clear.0 = self.clear.0.min(ecn.busy_from);
+            }
         }
-        let marks = rule.marks(depth, limit);
+        let load = Load { depth, limit, free };
+        let marks = ecn.on_arrival && depth >= ecn.levels(load, self.with_others(*busy)).1;
+        self.recount(depth, busy);
         Some(Judgement::Admit { left, marks })
     }
 
-    /// Brings the averages up to `now`, before frames leave.
+    /// Keeps the count of `busy` queues true as this one becomes `depth` deep.
+    #[inline(always)]
+    pub fn recount(&mut self, depth: Bytes, busy: &mut BusyQueues) {
+        if self.is_busy != (depth >= self.ecn.settings.busy_from) {
+            busy.own = if self.is_busy {
+                busy.own - 1
+            } else {
+                busy.own + 1
+            };
+            (self.is_busy, self.clear) = (!self.is_busy, Default::default());
+        }
+    }
+
+    /// The number of busy queues, with this one counted whether or not it is.
+    #[inline(always)]
+    pub fn with_others(&self, busy: BusyQueues) -> u32 {
+        busy.own + busy.others + u32::from(!self.is_busy)
+    }
+
+    /// Brings the averages of the depth up to `now`, before it changes.
+    #[inline]
+    pub fn average(&mut self, now: Nanos) {
+        if self.admission.kind != Kind::Limit {
+            self.wred.advance(now, self.depth);
+            self.ecn.advance(now, self.depth);
+        }
+    }
+
+    /// Brings the averages and the meter up to `now`, before frames leave.
     #[inline]
     pub fn advance(&mut self, now: Nanos) {
         self.meter.advance(now);
-        self.wred.advance(now, self.depth);
+        self.average(now);
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::aging::AgingRule;
 use super::cells::CellSize;
+use super::ecn::EcnSettings;
 use super::scheduler::Discipline;
 use super::shaper::{Clock, RateLimit};
 use crate::packet::QueueId;
@@ -9,7 +10,7 @@ use crate::random::mix;
 use crate::sizing::LimitRule;
 use crate::stats::PortState;
 use switch_config::{
-    Buffer, Bytes, Class, Config, Dscp, DynamicEcn, Ibcs, Nanos, Pfc, Policy, PortId, Rate,
+    Buffer, Bytes, Class, Config, Dscp, DualQ, Ibcs, MarkAt, Nanos, Pfc, Policy, PortId, Rate,
     Storage, Trimming, Wred,
 };
 use switch_wire::ethernet::{HEADER, Mac, wire_bytes};
@@ -21,6 +22,7 @@ pub struct Settings {
     /// Present if any class is lossless.
     pub pfc: Option<Pfc>,
     pub ibcs: Option<Ibcs>,
+    pub dualq: Option<DualQ>,
     pub trimming: Option<Trimming>,
     /// The trimming class, if any queue trims. Preemption leaves its headers alone.
     pub header_class: Option<Class>,
@@ -30,6 +32,8 @@ pub struct Settings {
     pub trimmed_dscps: Vec<Dscp>,
     /// Whether a queue in which nothing moves may have to react when other queues move its limit.
     pub watches_limits: bool,
+    /// Whether any queue has `per_queue`.
+    pub counts_busy_queues: bool,
     pub ports: Box<[PortSettings]>,
     pub queues: Box<[QueueSettings]>,
 }
@@ -55,13 +59,18 @@ pub struct PortSettings {
 #[derive(Clone, Copy)]
 pub struct QueueSettings {
     pub admission: Admission,
+    pub ecn: EcnSettings,
     pub wred: Option<Wred>,
+    /// The fastest that it can drain, or what is assumed if nothing shapes it.
+    pub drain_rate: Rate,
+    /// What a full frame takes at that rate.
+    pub frame_time: Nanos,
     pub aging: AgingRule,
     /// The class's `rate`.
     pub rate: Option<RateLimit>,
 }
 
-/// What has a say in admitting a frame, besides dynamic ECN.
+/// What has a say in admitting a frame, besides dynamic ECN on the present depth.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     Limit,
@@ -77,26 +86,15 @@ pub struct Admission {
     pub kind: Kind,
     pub lossless: bool,
     pub trim: bool,
-    has_ecn: bool,
+    /// Whether frames are marked or dropped as they leave.
+    pub judges_departures: bool,
+    /// Whether WRED marks then, and not on arrival.
+    pub wred_on_departure: bool,
     pub limit: LimitRule,
     pub reserved: Bytes,
-    /// Zero without dynamic ECN, which puts the threshold at the limit.
-    pub ecn: DynamicEcn,
 }
 
 impl Admission {
-    #[inline]
-    pub fn dynamic_ecn(&self) -> Option<&DynamicEcn> {
-        self.has_ecn.then_some(&self.ecn)
-    }
-
-    /// Whether dynamic ECN marks. `depth` and `limit` are with the frame counted, so that the frame
-    /// which closes a queue is always marked.
-    #[inline(always)]
-    pub fn marks(&self, depth: Bytes, limit: Bytes) -> bool {
-        self.has_ecn && depth >= self.ecn.threshold(limit)
-    }
-
     /// What a queue takes from the pool to grow from `shallow` to `deep`: the part that its
     /// reservation does not cover.
     #[inline]
@@ -129,8 +127,23 @@ impl Settings {
             }
         };
         let ports: Box<[_]> = config.port_ids().zip(&config.ports).map(port).collect();
+        let per_queue = |(port, class)| {
+            config
+                .profile(port, class)
+                .dynamic_ecn
+                .is_some_and(|it| it.per_queue)
+        };
+        let counts_busy_queues = config.queues().any(per_queue);
         let queues: Box<[_]> = (config.port_ids().flat_map(QueueId::all_of))
-            .map(|id| QueueSettings::new(config, id, &ports[id.port().index()], clock))
+            .map(|id| {
+                QueueSettings::new(
+                    config,
+                    id,
+                    &ports[id.port().index()],
+                    clock,
+                    counts_busy_queues,
+                )
+            })
             .collect();
         let trimmed_dscps = config.trimming.map_or_else(Vec::new, |trimming| {
             (ports.iter().filter_map(|port| port.last_hop_dscp))
@@ -143,10 +156,12 @@ impl Settings {
             watches_limits: config.buffer.policy == Policy::Preemptive
                 || queues.iter().any(|queue| queue.aging.follows_limit()),
             ibcs: config.ibcs.clone(),
+            dualq: config.dualq,
             trimming: config.trimming,
             header_class: (config.trimming.map(|trimming| trimming.class))
                 .filter(|_| queues.iter().any(|queue| queue.admission.trim)),
             has_detours: ports.iter().any(|port| port.has_detour),
+            counts_busy_queues,
             cell,
             clock,
             pfc,
@@ -163,15 +178,38 @@ impl Settings {
 }
 
 impl QueueSettings {
-    fn new(config: &Config, id: QueueId, port: &PortSettings, clock: Clock) -> Self {
+    fn new(
+        config: &Config,
+        id: QueueId,
+        port: &PortSettings,
+        clock: Clock,
+        counts_busy: bool,
+    ) -> Self {
         let class = &config.classes[id.class().index()];
         let profile = config.profile(id.port(), id.class());
         let policy = config.buffer.policy;
-        let (offset, floor) = (Bytes::ZERO, Bytes::ZERO);
+        let rule = config.ecn_rule(id.port(), id.class());
+        let dualq = (config.dualq).filter(|it| [it.l4s, it.classic].contains(&id.class()));
+        let is_target = dualq.is_some_and(|it| it.classic == id.class() && it.target.is_none());
+        let marks_at = |when| rule.is_some() && !is_target && profile.mark_at == when;
+        let ecn = EcnSettings {
+            rule: rule.unwrap_or_default(),
+            is_on: rule.is_some(),
+            on_arrival: marks_at(MarkAt::Enqueue),
+            on_departure: marks_at(MarkAt::Dequeue),
+            busy_from: match counts_busy {
+                true => config.busy_depth(id.port(), id.class()),
+                false => Bytes::MAX,
+            },
+        };
+        let wred_on_departure =
+            profile.mark_at == MarkAt::Dequeue && profile.wred.is_some_and(|it| it.ecn);
         let notifies = profile.trim && config.trimming.is_some_and(|it| it.notify.is_some());
         let is_usual = port.state.is_up()
             && matches!(policy, Policy::Dt | Policy::Static)
             && config.buffer.storage == Storage::Mbuf
+            && ecn.rule.settings.half_life.is_none()
+            && profile.wred.is_none_or(|it| it.weight.is_none())
             && !(class.lossless || notifies);
         let admission = Admission {
             kind: match (is_usual, profile.wred) {
@@ -181,17 +219,23 @@ impl QueueSettings {
             },
             lossless: class.lossless,
             trim: profile.trim && !class.lossless,
-            has_ecn: profile.dynamic_ecn.is_some(),
+            judges_departures: ecn.on_departure || wred_on_departure || dualq.is_some(),
+            wred_on_departure,
             limit: LimitRule::new(config.buffer.size, &profile, policy),
             reserved: profile.reserved,
-            ecn: profile.dynamic_ecn.unwrap_or(DynamicEcn { offset, floor }),
         };
         let cap = |rate| {
             let saved = saving_time(config, id, port, rate);
             RateLimit::polled(rate, clock, config.dataplane.catch_up, saved)
         };
+        let drain_rate = config
+            .drain_rate(id.port(), id.class())
+            .unwrap_or(Rate::ASSUMED);
         Self {
             admission,
+            ecn,
+            drain_rate,
+            frame_time: drain_rate.time_for(Bytes(wire_bytes(port.largest_frame))),
             wred: profile.wred,
             aging: AgingRule::new(profile.aging),
             rate: class.rate.map(cap),

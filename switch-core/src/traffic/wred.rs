@@ -1,5 +1,6 @@
 //! Weighted random early detection.
 
+use super::average::Average;
 use crate::packet::{Meta, QueueId};
 use crate::random::{Random, absorb};
 use switch_config::{Bytes, Dscp, Nanos};
@@ -8,8 +9,9 @@ pub struct Wred {
     /// At this instant, a packet that finds less than this depth is not hit and changes nothing.
     calm: (Nanos, Bytes),
     settings: Option<switch_config::Wred>,
-    average: f64,
-    averaged_to: Nanos,
+    average: Average,
+    /// With a weight for each packet: the average's half-life while the queue is empty.
+    idle_half_life: Option<f64>,
     /// For each drop precedence, the packets that have passed on the ramp since its last hit.
     passed: [u32; 3],
     coin: Random,
@@ -31,14 +33,18 @@ impl Wred {
         Self {
             calm: Default::default(),
             settings: None,
-            average: 0.0,
-            averaged_to: Nanos::ZERO,
+            average: Average::default(),
+            idle_half_life: None,
             passed: [0; 3],
             coin,
         }
     }
 
-    pub fn configure(&mut self, settings: Option<switch_config::Wred>) {
+    /// An empty queue is sampled once in each `frame_time`, as in Floyd and Jacobson's RED.
+    pub fn configure(&mut self, settings: Option<switch_config::Wred>, frame_time: Nanos) {
+        let samples = |weight: f64| -std::f64::consts::LN_2 / (-weight).ln_1p();
+        let weight = settings.and_then(|wred| wred.weight);
+        self.idle_half_life = weight.map(|weight| frame_time.0 as f64 * samples(weight));
         (self.settings, self.calm) = (settings, Default::default());
     }
 
@@ -48,15 +54,18 @@ impl Wred {
     }
 
     /// Moves the average over the time up to `now`, through which the queue has been `depth` deep.
-    /// This is the exact solution of the filter, so it does not depend on how often it is called.
     #[inline]
     pub fn advance(&mut self, now: Nanos, depth: Bytes) {
         let Some(wred) = &self.settings else { return };
-        let elapsed = now - std::mem::replace(&mut self.averaged_to, now);
-        if let Some(half_life) = wred.half_life.filter(|_| elapsed != Nanos::ZERO) {
-            let depth = depth.0 as f64;
-            self.average =
-                depth + (self.average - depth) * (-(elapsed.0 as f64) / half_life).exp2();
+        let idle = self.idle_half_life.filter(|_| depth == Bytes::ZERO);
+        self.average.advance(now, depth, wred.half_life.or(idle));
+    }
+
+    /// Notes the depth that an arriving packet finds.
+    #[inline]
+    pub fn sample(&mut self, depth: Bytes) {
+        if let Some(weight) = self.settings.as_ref().and_then(|wred| wred.weight) {
+            self.average.sample(depth, weight);
         }
     }
 
@@ -65,24 +74,36 @@ impl Wred {
         self.settings.as_ref().is_some_and(|wred| wred.ecn)
     }
 
-    /// Whether a packet that finds the queue `depth` deep is hit.
+    /// What the ramps act on in a queue that is `depth` deep. `None` if that is below them all, and
+    /// then spreading starts afresh.
     #[inline]
-    pub fn hits(&mut self, depth: Bytes, meta: &Meta, largest_frame: u16) -> bool {
-        let Some(wred) = &self.settings else {
-            return false;
+    pub fn level(&mut self, depth: Bytes) -> Option<f64> {
+        let wred = self.settings.as_ref()?;
+        let is_averaged = wred.half_life.or(wred.weight).is_some();
+        let level = if is_averaged {
+            self.average.bytes
+        } else {
+            depth.0 as f64
         };
-        let level = wred.half_life.map_or(depth.0 as f64, |_| self.average);
-        // Below every ramp, spreading starts afresh.
         let lowest = (wred.ramps.iter()).fold(Bytes::MAX, |lowest, ramp| lowest.min(ramp.min));
         if level < lowest.0 as f64 {
             self.calm = (
-                self.averaged_to,
-                wred.half_life.map_or(lowest, |_| Bytes::MAX),
+                self.average.time,
+                if is_averaged { Bytes::MAX } else { lowest },
             );
             self.passed = [0; 3];
-            return false;
+            return None;
         }
         self.calm.1 = Bytes::ZERO;
+        Some(level)
+    }
+
+    /// Whether a packet is hit at this [`Wred::level`].
+    #[inline]
+    pub fn hits(&mut self, level: f64, meta: &Meta, largest_frame: u16) -> bool {
+        let Some(wred) = &self.settings else {
+            return false;
+        };
         let precedence = precedence(meta.dscp());
         let (ramp, passed) = (&wred.ramps[precedence], &mut self.passed[precedence]);
         let (min, max) = (ramp.min.0 as f64, ramp.max.0 as f64);

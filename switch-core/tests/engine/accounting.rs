@@ -24,7 +24,7 @@ fn settings() -> impl Strategy<Value = String> {
         select(vec!["alpha = 0.25", "alpha = 1", "alpha = 8"]),
         maybe("reserved = 1000"),
         select(vec!["max = '30KB'", "max = '300KB'"]),
-        maybe("dynamic_ecn = { offset = '10KB', floor = '10KB' }"),
+        maybe("dynamic_ecn = { offset = '10KB', floor = '10KB', per_queue = true }"),
         select(vec![
             "",
             "wred = { min = '2KB', max = '40KB', probability = 0.5 }",

@@ -13,6 +13,7 @@ fn threshold(limit: u64, offset: u64, floor: u64) -> (u64, EcnRegion) {
         &DynamicEcn {
             offset: Bytes(offset),
             floor: Bytes(floor),
+            ..DynamicEcn::default()
         },
     );
     (threshold.0, region)

@@ -16,7 +16,7 @@ pub fn over_queues(stats: &Stats, counter: impl Fn(&QueueStats) -> u64) -> u64 {
 }
 
 pub fn marked(queue: &QueueStats) -> u64 {
-    queue.marked.dynamic + queue.marked.wred
+    queue.marked.total()
 }
 
 pub fn trimmed(queue: &QueueStats) -> u64 {

@@ -6,7 +6,7 @@ use crate::watch::lines::port_name;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use switch_config::{AclAction, Attachment, Config, Link};
-use switch_core::{DropReason, Step, Verdict};
+use switch_core::{DropReason, Marker, Step, Verdict};
 use switch_dataplane::probe::{Note, Noted, csig_tpids};
 
 /// One step of one packet.
@@ -52,6 +52,10 @@ pub enum Stage {
         #[serde(with = "VerdictName")]
         verdict: Verdict,
     },
+    Mark {
+        #[serde(with = "MarkerName")]
+        by: Marker,
+    },
     Return,
     Drop {
         port: String,
@@ -76,6 +80,15 @@ enum VerdictName {
     MarkedWred,
     Refused,
     WredDrop,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Marker", rename_all = "lowercase")]
+enum MarkerName {
+    #[serde(rename = "dynamic")]
+    DynamicEcn,
+    Wred,
+    DualQ,
 }
 
 impl TraceLine {
@@ -136,6 +149,7 @@ impl Stage {
                 ecn_threshold_bytes: threshold.map(|threshold| threshold.0),
                 verdict,
             },
+            Step::Marked { by } => Self::Mark { by },
             Step::Returned => Self::Return,
             Step::Dropped { port, reason } => Self::Drop {
                 port: name(port),
@@ -194,6 +208,14 @@ impl Stage {
                     "admit",
                     format!("{port} class {class}: {found}: {}", verdict_words(*verdict)),
                 )
+            }
+            Self::Mark { by } => {
+                let by = match by {
+                    Marker::DynamicEcn => "dynamic ECN",
+                    Marker::Wred => "WRED",
+                    Marker::DualQ => "DualQ",
+                };
+                ("mark", format!("by {by}, as it leaves its queue"))
             }
             Self::Return => ("return", "its header goes back to its source".into()),
             Self::Drop {

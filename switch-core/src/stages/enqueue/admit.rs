@@ -7,7 +7,6 @@ use crate::manager::TrafficManager;
 use crate::packet::{BATCH, Descriptor, DropReason, Flags, Frame, Meta, QueueId};
 use crate::traffic::pfc::Source;
 use switch_config::{Bytes, Policy};
-use switch_wire::ip;
 
 impl<F: Frame> Enqueue<F> {
     /// Queues a frame, marked if need be, or gives it back with the reason.
@@ -29,6 +28,8 @@ impl<F: Frame> Enqueue<F> {
             }
         }
         let (found, limit) = (tm.queues[id.index()].depth, tm.limit(id));
+        let is_traced = packet.meta.flags.contains(Flags::TRACED);
+        let threshold = is_traced.then(|| tm.ecn_threshold(id)).flatten();
         let verdict = judge(&packet.meta, size, limit, tm, cx);
         let (queue, counters) = (&mut tm.queues[id.index()], cx.queue_counters(id));
         cx.trace(&packet.meta, || Step::Admission {
@@ -36,17 +37,17 @@ impl<F: Frame> Enqueue<F> {
             class: id.class(),
             depth: found,
             limit,
-            threshold: queue.admission.dynamic_ecn().map(|it| it.threshold(limit)),
+            threshold,
             verdict,
         });
         match verdict {
             Verdict::Queued => {}
             Verdict::MarkedDynamic => counters
                 .marked_dynamic
-                .add(mark(&mut packet.frame, &packet.meta)),
+                .add(packet.meta.mark(&mut packet.frame)),
             Verdict::MarkedWred => counters
                 .marked_wred
-                .add(mark(&mut packet.frame, &packet.meta)),
+                .add(packet.meta.mark(&mut packet.frame)),
             Verdict::WredDrop => return Err((packet, DropReason::Wred)),
             Verdict::Refused if queue.admission.lossless => {
                 return Err((packet, DropReason::PfcHeadroom));
@@ -146,7 +147,11 @@ fn judge<H: Host>(
         meta.flags.contains(Flags::TRIMMED),
     );
     let mut wred_marks = false;
-    if !is_header && (queue.wred).hits(found, meta, tm.settings.port(id.port()).largest_frame) {
+    if !is_header
+        && let Some(level) = queue.wred.level(found)
+        && !(queue.admission.wred_on_departure && meta.tos.is_ecn_capable())
+        && (queue.wred).hits(level, meta, tm.settings.port(id.port()).largest_frame)
+    {
         wred_marks = queue.wred.marks() && meta.tos.is_ecn_capable();
         if !wred_marks && !lossless {
             tm.pool.give(charge);
@@ -154,29 +159,18 @@ fn judge<H: Host>(
         }
     }
     queue.depth = depth;
+    queue.recount(depth, &mut tm.busy);
     tm.used.0 += size.0;
     if tm.settings.buffer.policy == Policy::Abm {
         tm.abm.observe(id, depth, tm.pool.free(), &tm.settings);
     }
     if is_header || !meta.tos.is_markable() {
         Verdict::Queued
-    } else if tm.queues[id.index()].admission.marks(depth, tm.limit(id)) {
+    } else if tm.queues[id.index()].ecn.settings.on_arrival && tm.is_at_threshold(id, Bytes::ZERO) {
         Verdict::MarkedDynamic
     } else if wred_marks {
         Verdict::MarkedWred
     } else {
         Verdict::Queued
     }
-}
-
-/// Sets CE on a whole packet that is ECT(0) or ECT(1), and returns 1 if it was one.
-#[inline(always)]
-pub fn mark(frame: &mut impl Frame, meta: &Meta) -> u64 {
-    let is_markable = meta.tos.is_markable() && !meta.flags.contains(Flags::TRIMMED);
-    let packet = frame.bytes_mut().get_mut(meta.l3()..).unwrap_or_default();
-    let version = meta.ip().filter(|_| is_markable);
-    version
-        .map(|it| ip::set_tos(it, packet, meta.tos.marked()))
-        .is_some()
-        .into()
 }

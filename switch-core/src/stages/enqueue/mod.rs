@@ -66,6 +66,7 @@ impl<F: Frame> Enqueue<F> {
         tm.new_frames += packets.len();
         let mut packets = packets.drain(..);
         tm.pool.settle();
+        tm.share_busy_count(cx);
         loop {
             if !in_turn {
                 self.admit_by_limit(&mut packets, tm, &cx.counters.queues, cx.now);
@@ -116,7 +117,7 @@ impl<F: Frame> Enqueue<F> {
                     lease = left;
                     false
                 }
-                None => match queue.judge(size, lease, now) {
+                None => match queue.judge(size, lease, &mut tm.busy, now) {
                     Some(Judgement::Admit { left, marks }) => {
                         // What a reservation covers is used, and was not free.
                         tm.used.0 += size.0 + left.free().0 - lease.free().0;
@@ -138,7 +139,7 @@ impl<F: Frame> Enqueue<F> {
             if marks && let Some(frame) = &mut queued.frame {
                 counters[id.index()]
                     .marked_dynamic
-                    .add(admit::mark(frame, &queued.meta));
+                    .add(queued.meta.mark(frame));
             }
         }
         tm.used.0 -= lease.free().0;
@@ -169,7 +170,7 @@ impl<F: Frame> Enqueue<F> {
         let id = packet.meta.queue;
         let queue = &mut tm.queues[id.index()];
         reach(&mut self.reached, &mut self.reached_count, id, queue);
-        queue.wred.advance(cx.now, queue.depth);
+        queue.average(cx.now);
         let trims = queue.admission.trim;
         if packet.meta.flags.contains(Flags::PAUSE) {
             return pause::obey(packet, tm, cx);
@@ -182,6 +183,7 @@ impl<F: Frame> Enqueue<F> {
             let place = Place::Port(id.port());
             return cx.drop(packet.frame, &packet.meta, place, DropReason::LinkDown);
         }
+        queue.wred.sample(queue.depth);
         match self.admit(packet, tm, cx) {
             Ok(()) => {}
             Err((packet, reason @ DropReason::BufferLimit)) if trims => {

@@ -40,7 +40,7 @@ impl<F: Frame> Router<F> {
             let mut meta = describe(bytes);
             let icmp = (meta.ip().filter(|_| !reply.discovery))
                 .and_then(|version| Header::read(version, &bytes[HEADER..]));
-            let class = icmp.map_or(DISCOVERY_CLASS, |_| classes.class(Some(meta.dscp()), None));
+            let class = icmp.map_or(DISCOVERY_CLASS, |_| classes.class(Some(meta.tos), None));
             meta.ingress = interface.ports[0];
             meta.queue = QueueId::new(meta.ingress, class);
 

@@ -1,5 +1,7 @@
-//! Takes a port's frames out of their queues, as its scheduler and shapers allow: updates their
-//! signals, records their delays, and puts them in its transmit buffer.
+//! Takes a port's frames out of their queues, as its scheduler and shapers allow: marks them,
+//! updates their signals, records their delays, and puts them in its transmit buffer.
+
+mod mark;
 
 use crate::context::Context;
 use crate::host::{Host, Step};
@@ -53,7 +55,11 @@ pub fn run<H: Host>(id: PortId, tm: &mut TrafficManager<H::Frame>, cx: &mut Cont
         if is_capped {
             grant.allowance.wire = grant.allowance.wire.min(cap(grant.class).unwrap_or(0));
         }
-        let Some(Departed { sent, cells }) = take(queue, &grant.allowance, tm, cx) else {
+        let departed = match tm.queues[queue.index()].admission.judges_departures {
+            true => mark::judge_and_take(queue, grant.allowance, tm, cx),
+            false => take(queue, &grant.allowance, tm, cx),
+        };
+        let Some(Departed { sent, cells }) = departed else {
             return false;
         };
         let port = &mut tm.ports[id.index()];
