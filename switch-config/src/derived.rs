@@ -1,8 +1,8 @@
 //! What follows from a configuration: each queue's profile, headroom, and what a queue can hold.
 
 use crate::{
-    AdaptiveAging, Aging, Attachment, Buffer, Bytes, Class, Config, DynamicEcn, Link, MarkAt,
-    Nanos, Policy, Port, PortId, Profile, Rate, Threshold,
+    AdaptiveAging, Aging, Attachment, Buffer, Bytes, Cable, Class, Config, DynamicEcn, Link,
+    MarkAt, Nanos, Policy, Port, PortId, Profile, Rate, Threshold,
 };
 
 /// The name of the profile that is built in unless it is written.
@@ -200,7 +200,8 @@ impl Config {
     ///
     /// That is the frame which crossed XOFF, and the wire's worth of the delay, the pause frame and
     /// a largest frame under way in each direction. The wire's bytes are charged as if they came
-    /// in the frames that waste most of their cells, up to four times over.
+    /// in the frames that waste most of their cells, up to four times over. The port's `link` adds
+    /// to the delay, since the pause frame crosses it.
     pub fn pfc_headroom(&self, port: PortId) -> Bytes {
         let port = &self.ports[port.index()];
         if let Some(written) = port.pfc_headroom {
@@ -208,7 +209,8 @@ impl Config {
         }
         let cell = self.buffer.cell.0;
         let largest = u64::from(port.mtu) + LARGEST_HEADER;
-        let delay = port.pfc_delay.unwrap_or(self.pfc.delay);
+        let on_link = port.link.unwrap_or_default().longest();
+        let delay = port.pfc_delay.unwrap_or(self.pfc.delay) + on_link;
         let frames = 2 * largest + SMALLEST_FRAME + 3 * WIRE_OVERHEAD;
         let wire = port.speed.unwrap_or(Rate::ASSUMED).bytes_in(delay).0 + frames;
         let charged =
@@ -218,6 +220,22 @@ impl Config {
             .max(charged(wasteful[1]))
             .clamp(wire, 4 * wire);
         Bytes(in_flight.next_multiple_of(cell) + largest.next_multiple_of(cell))
+    }
+
+    /// The memory for the frames on a port's link: all that the port can send while one frame
+    /// crosses it and the shaper catches up. Nothing without a link.
+    pub fn link_memory(&self, port: PortId) -> Bytes {
+        let port = &self.ports[port.index()];
+        port.link.map_or(Bytes::ZERO, |cable| {
+            let time = cable.longest() + self.dataplane.catch_up;
+            port.speed.unwrap_or(Rate::ASSUMED).bytes_in(time) + Cable::BURST_ROOM
+        })
+    }
+
+    /// The same for all ports together.
+    pub fn all_link_memory(&self) -> Bytes {
+        let each = self.port_ids().map(|port| self.link_memory(port));
+        each.fold(Bytes::ZERO, |sum, bytes| sum + bytes)
     }
 
     pub fn committed(&self) -> Committed {

@@ -32,8 +32,9 @@ tables! {
     BUCKETS "[ibcs.csig.buckets]": bandwidth fraction delay drain;
     UDP "[[ibcs.udp]]": port offset width metric operator step uninitialized;
     BRIDGE "[bridge]": learning aging capacity;
-    PORT "[[ports]]": name range device speed mtu macs ibcs locator profiles vlan trunk worker rx_queues
+    PORT "[[ports]]": name range device speed mtu link forward_link_local macs ibcs locator profiles vlan trunk worker rx_queues
         merge_tcp last_hop_dscp pfc_delay pfc_headroom;
+    LINK "a port's link": delay jitter loss;
     LAG "[[lags]]": name members macs vlan trunk;
     INTERFACE "[[interfaces]]": port vlan mac addresses;
     ROUTE "[[routes]]": prefix via interface blackhole;

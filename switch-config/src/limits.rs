@@ -17,6 +17,8 @@ pub const MTU: RangeInclusive<u16> = 68..=9600;
 pub const SPEED: RangeInclusive<Rate> = Rate(1000)..=Rate(10_000_000_000_000);
 /// The longest time that any setting may name: 10,000 hours.
 pub const TIME: Nanos = Nanos(10_000 * 3600 * 1_000_000_000);
+/// The memory for the frames on all ports' links together.
+pub const LINK_MEMORY: Bytes = Bytes(4 << 30);
 pub const PROFILES: usize = 2048;
 pub const UDP_FIELDS: usize = 16;
 pub const BRIDGE_CAPACITY: usize = 1 << 22;

@@ -153,6 +153,7 @@ impl<F: Frame> TrafficManager<F> {
             };
             port.pause_sender.has_frame()
                 || !port.tx.frames.is_empty()
+                || port.cable.frames != 0
                 || (port.state == PortState::Up && !port.backlog.is_empty())
                 || port.backlog.into_iter().any(ages)
         })

@@ -14,7 +14,7 @@ use crate::stages::lossless::{self, IngressQueues};
 use crate::stages::path::Members;
 use crate::stages::route::Router;
 use crate::stages::{
-    dequeue, discard, flood, fragment, path, retag, routed_port, signal, timers, transmit,
+    dequeue, discard, flood, fragment, link, path, retag, routed_port, signal, timers, transmit,
 };
 use crate::tables::acl::Search;
 use crate::tables::detours::Detours;
@@ -382,6 +382,7 @@ fn serve<H: Host>(id: PortId, tm: &mut TrafficManager<H::Frame>, cx: &mut Contex
         if !port.state.is_up() {
             let count = port.tx.frames.len();
             transmit::discard(count, id, &mut port.tx, DropReason::LinkDown, cx);
+            link::cut(id, port, cx);
         }
         timers::run(id, tm, cx);
     }
@@ -389,11 +390,15 @@ fn serve<H: Host>(id: PortId, tm: &mut TrafficManager<H::Frame>, cx: &mut Contex
     let (mut sent, mut has_memory) = (false, true);
     for _ in 0..BURSTS_A_SERVICE {
         let is_left_over = !tm.ports[id.index()].tx.frames.is_empty();
+        let mut more = is_left_over;
         if !is_left_over {
-            has_memory = dequeue::run(id, tm, cx);
+            (has_memory, more) = match tm.ports[id.index()].has_cable {
+                false => (dequeue::run(id, tm, cx), false),
+                true => send_over_link(id, tm, cx),
+            };
         }
         let port = &mut tm.ports[id.index()];
-        let more = is_left_over || (port.tx.frames.len() == BURST && !port.backlog.is_empty());
+        more |= port.tx.frames.len() == BURST && !port.backlog.is_empty();
         sent |= transmit::run(id, &mut port.tx, cx);
         if !more || !port.tx.frames.is_empty() {
             break;
@@ -402,8 +407,11 @@ fn serve<H: Host>(id: PortId, tm: &mut TrafficManager<H::Frame>, cx: &mut Contex
     if tm.settings.has_detours {
         tm.publish_heads(id, cx);
     }
-    let start = dequeue::next_start(id, tm, cx.now);
+    let mut start = dequeue::next_start(id, tm, cx.now);
     let port = &tm.ports[id.index()];
+    if port.has_cable {
+        start = port.cable.next_service(start);
+    }
     let next = match port.tx.frames.is_empty() {
         true if has_memory => start,
         true => cx.now + MEMORY_RETRY,
@@ -411,4 +419,21 @@ fn serve<H: Host>(id: PortId, tm: &mut TrafficManager<H::Frame>, cx: &mut Contex
     };
     tm.deadlines.wake(id, next.min(port.timer));
     sent
+}
+
+/// Moves a burst from the queues onto the port's cable, and one from its far end to the transmit
+/// buffer. Returns whether there were frames to copy into, and whether either burst was full.
+#[inline(never)]
+fn send_over_link<H: Host>(
+    id: PortId,
+    tm: &mut TrafficManager<H::Frame>,
+    cx: &mut Context<H>,
+) -> (bool, bool) {
+    let cable = &mut tm.ports[id.index()].cable;
+    cable.exchange_memory(cx.now);
+    let mut has_memory = !cable.has_room() || dequeue::run(id, tm, cx);
+    let port = &mut tm.ports[id.index()];
+    let dequeued = port.tx.frames.len();
+    has_memory &= link::run(id, port, cx);
+    (has_memory, dequeued.max(port.tx.frames.len()) == BURST)
 }

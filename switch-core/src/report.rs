@@ -145,6 +145,14 @@ impl Reader<'_> {
                 removed: sum(|c| &c.removed),
                 unknown: sum(|c| &c.unknown),
             },
+            link: config.link.map(|cable| LinkStats {
+                delay_ns: cable.delay.0,
+                jitter_ns: cable.jitter.0,
+                loss: cable.loss,
+                in_flight_packets: sum(|c| &c.link_packets),
+                in_flight_bytes: sum(|c| &c.link_bytes),
+                memory_bytes: self.plan.config.link_memory(port).0,
+            }),
             drops: drops(seen().map(|counters| &counters.drops), PORT_REASONS),
             queues: QueueId::all_of(port).map(|id| self.queue(id)).collect(),
         }

@@ -16,6 +16,7 @@ use crate::tables::interface::Interface;
 use crate::tables::links::{Links, link_name};
 use crate::tables::{vlan, waiting};
 use crate::traffic::Clock;
+use crate::traffic::cable::Supply;
 use crate::traffic::cells::CellSize;
 use crate::traffic::pfc;
 use crate::traffic::pool::Pool;
@@ -23,7 +24,7 @@ use crate::worker::Worker;
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
-use switch_config::{Config, MacAddr, Nanos, PortId, Storage, Vlans};
+use switch_config::{Bytes, Config, MacAddr, Nanos, PortId, Storage, Vlans};
 
 /// What the operator and the device have said of one port.
 #[derive(Clone, Copy, PartialEq)]
@@ -51,6 +52,8 @@ pub struct Switch {
     retired: Vec<Arc<Plan>>,
     shared: Arc<Shared>,
     controls: Vec<Controls>,
+    /// For each port, where its cable gets memory.
+    supplies: Vec<Arc<Supply>>,
     clock: Clock,
     slow_path: SlowPath,
 }
@@ -93,7 +96,10 @@ impl Switch {
                 let pipeline = Pipeline::new(router, handoff, tm, lossless);
                 Worker::new(id, plan.clone(), shared.clone(), pipeline)
             });
-        let workers = workers.collect();
+        let workers: Vec<Worker<F>> = workers.collect();
+        let supply = |port: PortId| workers[owners[port.index()]].link_supply(port);
+        let supplies: Vec<_> = plan.config.port_ids().map(supply).collect();
+        resize_links(&supplies, None, &plan.config, clock);
         let controls = vec![
             Controls {
                 enabled: true,
@@ -108,6 +114,7 @@ impl Switch {
                 retired: Vec::new(),
                 shared,
                 controls,
+                supplies,
                 clock,
                 slow_path: SlowPath::new(service),
             },
@@ -150,6 +157,7 @@ impl Switch {
         let same_routes = (&old.routes, &old.neighbors) == (&config.routes, &config.neighbors)
             && self.plan.routes.fib.interfaces == Interface::all(&config);
         let fib = (!same_routes).then(|| Fib::new(&config));
+        resize_links(&self.supplies, Some(&old), &config, self.clock);
         self.publish(config.clone(), filter, fib, self.plan.clears);
         if old.bridge.learning && !config.bridge.learning {
             self.shared.fdb.forget(|_| true);
@@ -179,7 +187,7 @@ impl Switch {
         self.republish(self.plan.clears + 1);
     }
 
-    /// Whether every worker has taken every change.
+    /// Whether every worker has taken every change. Also frees what they have finished with.
     pub fn settled(&mut self) -> bool {
         let adopted = self
             .shared
@@ -189,6 +197,7 @@ impl Switch {
             .map(|worker| worker.generation.load(Acquire));
         let settled = adopted.min() == Some(self.plan.generation());
         self.retired.retain(|plan| Arc::strong_count(plan) > 1);
+        self.supplies.iter().for_each(|supply| supply.free_spent());
         settled
     }
 
@@ -310,4 +319,20 @@ fn static_entries(config: &Config, links: &Links) -> HashMap<Key, LinkId> {
         entries.extend((named.chain(any)).map(|vlan| (Key::new(mac.0.into(), vlan), link)));
     }
     entries
+}
+
+/// Offers new memory to each cable whose need has changed. In real time it is reserved at once.
+fn resize_links(supplies: &[Arc<Supply>], old: Option<&Config>, new: &Config, clock: Clock) {
+    let size = |config: &Config, id: PortId| match (clock, &config.ports[id.index()]) {
+        // In virtual time, a port without a speed sends all that arrives at once.
+        (Clock::Virtual, port) if port.speed.is_none() && port.link.is_some() => {
+            config.link_memory(id) + config.buffer.size
+        }
+        _ => config.link_memory(id),
+    };
+    for (id, supply) in new.port_ids().zip(supplies) {
+        if size(new, id) != old.map_or(Bytes::ZERO, |old| size(old, id)) {
+            supply.offer(size(new, id), clock == Clock::Real);
+        }
+    }
 }

@@ -6,6 +6,7 @@ use crate::packet::{BATCH, BURST, DropReason, Frame};
 use crate::pipeline::{Pipeline, Tables};
 use crate::plan::{Plan, Shared};
 use crate::stages::parse::{self, Parser};
+use crate::traffic::cable::Supply;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
 use switch_config::{Nanos, PortId};
@@ -176,6 +177,10 @@ impl<F: Frame> Worker<F> {
         let counters = &self.shared.counters.ports[self.id][port.index()];
         counters.rx_packets.add(packets);
         counters.drops[reason].add(packets);
+    }
+
+    pub(crate) fn link_supply(&self, port: PortId) -> Arc<Supply> {
+        self.pipeline.tm.ports[port.index()].cable.supply.clone()
     }
 
     /// Whether time alone would take any frame out of this worker.

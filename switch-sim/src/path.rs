@@ -24,8 +24,9 @@ pub struct Path {
     /// The bytes of each frame that are not payload.
     overhead: usize,
     last_hop_rate: Rate,
-    /// The delay of both links, one way.
+    /// The delay of the links to the destination, and of those back.
     delay: Nanos,
+    return_delay: Nanos,
 }
 
 impl Path {
@@ -40,7 +41,8 @@ impl Path {
             frame: traffic.frame.unwrap_or(longest).0 as usize,
             overhead: overhead + tag,
             last_hop_rate: to.speed,
-            delay: from.delay + to.delay,
+            delay: from.delay + to.delay + setup.link(destination).delay,
+            return_delay: from.delay + to.delay + setup.link(source).delay,
         }
     }
 
@@ -79,9 +81,8 @@ impl Path {
 
     /// The time from the first bit of a full frame to the last bit of its ACK.
     pub fn base_rtt(&self) -> Nanos {
-        let one_way =
-            |len| self.delay + wire_time(len, self.line_rate) + wire_time(len, self.last_hop_rate);
-        one_way(self.frame) + one_way(REPLY_LEN)
+        let sending = |len| wire_time(len, self.line_rate) + wire_time(len, self.last_hop_rate);
+        self.delay + sending(self.frame) + self.return_delay + sending(REPLY_LEN)
     }
 
     /// The least time in which `size` can reach the destination.

@@ -3,7 +3,7 @@
 use super::ethernet::MIN_FRAME;
 
 const CLASSES: usize = 8;
-const DESTINATION: [u8; 6] = [0x01, 0x80, 0xc2, 0, 0, 1];
+pub const DESTINATION: [u8; 6] = [0x01, 0x80, 0xc2, 0, 0, 1];
 /// The MAC control EtherType and the PFC opcode.
 const TYPE_AND_OPCODE: [u8; 4] = [0x88, 0x08, 0x01, 0x01];
 const TIMES: usize = 18;

@@ -8,6 +8,7 @@ mod faults;
 mod interfaces;
 mod lab;
 mod limits;
+mod links;
 mod merging;
 mod offloads;
 mod operate;

@@ -34,6 +34,15 @@ fn a_frame_is_stamped_when_its_transmission_starts_and_idle_years_cost_nothing()
 }
 
 #[test]
+fn a_link_adds_its_delay_to_the_stamp_and_the_run_waits_for_it() {
+    let desk = Desk::new(&SHAPED.replace("'1Gbps'", "'1Gbps', link.delay = '40ms'"));
+    let burst = [0, 0, 0].map(|time| at(time, frame(1, 2, 1226)));
+    desk.replay_bytes(&PCAP.file(&burst)).succeeded();
+    assert_eq!(times(&desk.sent("b")), [40_000_000, 40_010_000, 40_020_000]);
+    assert_eq!(desk.stats()["totals"]["in_transit"], 0);
+}
+
+#[test]
 fn ties_go_in_the_order_of_the_ports_and_then_of_the_file() {
     let desk = Desk::new(IDLE);
     desk.write(

@@ -2,7 +2,7 @@
 
 use super::text::{Label, Page};
 use switch_core::stats::{
-    AgingMode, BufferStats, EcnRegion, PfcStats, PortState, PortStats, QueueStats, Stats,
+    AgingMode, BufferStats, EcnRegion, LinkStats, PfcStats, PortState, PortStats, QueueStats, Stats,
 };
 
 /// A name, its help, and how to read it from a `T`.
@@ -33,6 +33,13 @@ const PORT: &[Family<PortStats>] = &[
     ("port_signals_updated_total", "Signal fields rewritten on leaving.", |p| p.signals.updated),
     ("port_signals_removed_total", "Signal fields stripped or zeroed on leaving.", |p| p.signals.removed),
     ("port_signals_unknown_total", "Signal fields left alone for want of a local value.", |p| p.signals.unknown),
+];
+
+#[rustfmt::skip]
+const LINK: &[Family<LinkStats>] = &[
+    ("link_in_flight_packets", "Frames on the port's link.", |l| l.in_flight_packets),
+    ("link_in_flight_bytes", "Bytes on the port's link.", |l| l.in_flight_bytes),
+    ("link_memory_bytes", "Memory set aside for the frames on the link.", |l| l.memory_bytes),
 ];
 
 #[rustfmt::skip]
@@ -69,6 +76,8 @@ pub fn render(stats: &Stats) -> String {
     let mut page = Page::default();
     add(&mut page, BUFFER, [([], &stats.buffer)].into_iter());
     add(&mut page, PORT, ports(stats));
+    let links = ports(stats).filter_map(|(labels, port)| Some((labels, port.link.as_ref()?)));
+    add(&mut page, LINK, links);
     add(&mut page, QUEUE, queues(stats));
     let lossless = queues(stats).filter_map(|(labels, queue)| Some((labels, queue.pfc.as_ref()?)));
     add(&mut page, PFC, lossless);

@@ -2,6 +2,8 @@
 
 use super::units::{bit_rate, bytes, nanos, percent};
 use super::{Table, drops, pfc};
+use switch_config::Fraction;
+use switch_core::DropReason;
 use switch_core::stats::{
     AgingMode, EcnRegion, PortState, PortStats, QueueStats, SignalStats, Stats,
 };
@@ -111,7 +113,32 @@ pub fn ports(stats: &Stats) -> String {
             signals.row(&[name, scrubbed, updated, removed, unknown]);
         }
     }
-    joined([traffic, other, signals])
+    joined([traffic, links(stats), other, signals])
+}
+
+fn links(stats: &Stats) -> Table {
+    let mut table = Table::new(&[
+        "PORT",
+        ">LINK DELAY",
+        ">JITTER",
+        ">LOSS",
+        ">IN FLIGHT",
+        ">LOST",
+        ">MEMORY",
+    ]);
+    for port in &stats.ports {
+        let Some(link) = &port.link else { continue };
+        table.row(&[
+            &port.name,
+            &nanos(link.delay_ns),
+            &nanos(link.jitter_ns),
+            &Fraction(link.loss),
+            &bytes(link.in_flight_bytes),
+            port.drops.get(DropReason::LinkLoss.name()).unwrap_or(&0),
+            &bytes(link.memory_bytes),
+        ]);
+    }
+    table
 }
 
 pub fn queues(stats: &Stats) -> String {

@@ -1,10 +1,12 @@
 //! A validated configuration, with every default filled in and every name resolved.
 
+mod cable;
 mod forwarding;
 mod platform;
 mod signalling;
 mod traffic;
 
+pub use cable::*;
 pub use forwarding::*;
 pub use platform::*;
 pub use signalling::*;
@@ -47,6 +49,10 @@ pub struct Port {
     pub speed: Option<Rate>,
     /// The largest payload after the Ethernet header and its tags.
     pub mtu: u16,
+    /// `None` is a cable with no delay and no loss.
+    pub link: Option<Cable>,
+    /// Whether the link-local control frames that arrive here are flooded, pause frames aside.
+    pub forward_link_local: bool,
     pub macs: Vec<MacAddr>,
     pub ibcs: IbcsRole,
     pub locator: u16,

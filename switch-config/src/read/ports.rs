@@ -1,9 +1,9 @@
 //! `[[ports]]`.
 
-use super::{name, profiles, traffic};
+use super::{delay, name, profiles, traffic};
 use crate::{
-    Bytes, CLASSES, Config, Device, DeviceKind, Dialect, Error, IbcsRole, MAX_PORTS, MacAddr, Node,
-    Port, PortId, Table, VlanId, Vlans, did_you_mean, keys, limits,
+    Bytes, CLASSES, Cable, Config, Device, DeviceKind, Dialect, Error, Fraction, IbcsRole,
+    MAX_PORTS, MacAddr, Node, Port, PortId, Table, VlanId, Vlans, did_you_mean, keys, limits,
 };
 use std::collections::{BTreeSet, HashMap};
 use std::ops::RangeInclusive;
@@ -59,6 +59,8 @@ fn port(table: Table<'_>, config: &Config) -> Result<Port, Error> {
         mtu: table
             .within("mtu", limits::MTU)?
             .unwrap_or(limits::DEFAULT_MTU),
+        link: cable(table)?,
+        forward_link_local: table.get("forward_link_local")?.unwrap_or(false),
         macs: macs(table)?,
         ibcs: table.get("ibcs")?.unwrap_or(IbcsRole::Edge),
         locator: table.within("locator", 0..=last_locator)?.unwrap_or(0),
@@ -68,6 +70,19 @@ fn port(table: Table<'_>, config: &Config) -> Result<Port, Error> {
         pfc_delay: traffic::pause_delay(table, "pfc_delay")?,
         pfc_headroom: table.within("pfc_headroom", Bytes::ZERO..=limits::BUFFER)?,
     })
+}
+
+fn cable(port: Table<'_>) -> Result<Option<Cable>, Error> {
+    let Some(node) = port.node("link").filter(|node| !node.is_off()) else {
+        return Ok(None);
+    };
+    let table = node.table(keys::LINK)?;
+    let cable = Cable {
+        delay: delay(table, "delay")?.unwrap_or_default(),
+        jitter: delay(table, "jitter")?.unwrap_or_default(),
+        loss: table.get("loss")?.map_or(0.0, |Fraction(loss)| loss),
+    };
+    Ok((cable != Cable::default()).then_some(cable))
 }
 
 fn device(table: Table<'_>, config: &Config) -> Result<Option<Device>, Error> {

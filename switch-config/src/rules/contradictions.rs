@@ -1,13 +1,14 @@
 //! Settings that are each valid, but cannot hold together.
 
 use super::Subject;
-use crate::{Bytes, Committed, Error, Node};
+use crate::{Bytes, Committed, Error, Node, Rate, limits};
 use std::collections::HashMap;
 
 pub fn refuse(subject: Subject<'_>) -> Result<(), Error> {
     floors_hold_a_packet(subject)?;
     commitments_fit_the_buffer(subject)?;
     header_classes_are_ordinary(subject)?;
+    links_fit_their_memory(subject)?;
     static_addresses_are_distinct(subject)
 }
 
@@ -54,7 +55,7 @@ fn commitments_fit_the_buffer(subject: Subject<'_>) -> Result<(), Error> {
             .find(is_lossless);
         return Err(at.unwrap_or(subject.root).error(format!(
             "PFC headroom of {headroom} and reservations of {reserved} are more than the buffer's \
-             {size}; lower pfc.delay or the ports' pfc_headroom, or raise buffer.size"
+             {size}; lower pfc.delay or the ports' pfc_headroom or link.delay, or raise buffer.size"
         )));
     }
     Ok(())
@@ -88,6 +89,31 @@ fn header_classes_are_ordinary(subject: Subject<'_>) -> Result<(), Error> {
         )));
     }
     Ok(())
+}
+
+fn links_fit_their_memory(subject: Subject<'_>) -> Result<(), Error> {
+    let config = subject.config;
+    let total = config.all_link_memory();
+    let largest = config.port_ids().max_by_key(|&id| config.link_memory(id));
+    let Some(id) = largest.filter(|_| total > limits::LINK_MEMORY) else {
+        return Ok(());
+    };
+    let port = &config.ports[id.index()];
+    let (speed, fix) = match port.speed {
+        Some(speed) => (speed.to_string(), "lower the port's speed"),
+        None => (
+            format!("{}, as the port has no speed", Rate::ASSUMED),
+            "give the port a lower speed",
+        ),
+    };
+    Err(subject.entry_key("ports", id.index(), "link").error(format!(
+        "the frames in flight need {} of memory ({} at {speed}), and those of all links {}, but the \
+         limit is {}; shorten the delay, or {fix}",
+        config.link_memory(id).rounded(),
+        port.link.unwrap_or_default().longest(),
+        total.rounded(),
+        limits::LINK_MEMORY
+    )))
 }
 
 fn static_addresses_are_distinct(subject: Subject<'_>) -> Result<(), Error> {

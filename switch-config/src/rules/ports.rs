@@ -2,7 +2,7 @@
 
 use super::Subject;
 use crate::warnings::Warnings;
-use crate::{Bytes, DeviceKind, Dialect, IbcsRole, Nanos, Port};
+use crate::{Attachment, Bytes, DeviceKind, Dialect, IbcsRole, Link, Nanos, Port};
 
 pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
     let config = subject.config;
@@ -25,6 +25,17 @@ pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
         "ibcs",
         &|port| port.ibcs != IbcsRole::Edge && config.ibcs.is_none(),
         "signalling is off, so this has no effect; add an [ibcs] table",
+    );
+    let routed = config.interfaces.iter().flat_map(|it| match &it.on {
+        Attachment::Link(Link::Port(port)) => std::slice::from_ref(port),
+        Attachment::Link(Link::Lag(lag)) => &config.lags[usize::from(*lag)].members,
+        Attachment::Vlan(_) => &[],
+    });
+    let routed: Vec<_> = routed.map(|id| &config.ports[id.index()].name).collect();
+    first(
+        "forward_link_local",
+        &|port| port.forward_link_local && routed.contains(&&port.name),
+        "a routed port floods nothing, so this has no effect; remove it, or the port's interface",
     );
     if let Some(ibcs) = &config.ibcs {
         let last = if ibcs.csig.dialect == Dialect::Uec {

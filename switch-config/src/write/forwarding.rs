@@ -2,7 +2,9 @@
 
 use super::sheet::{Sheet, quoted};
 use crate::subnets::Subnets;
-use crate::{AclAction, AclRule, Attachment, Config, NextHop, Port, PortId, Vlans};
+use crate::{
+    AclAction, AclRule, Attachment, Cable, Config, Fraction, NextHop, Port, PortId, Vlans,
+};
 use std::ops::RangeInclusive;
 
 pub fn write(config: &Config, sheet: &mut Sheet) {
@@ -49,6 +51,8 @@ fn port(port: &Port, sheet: &mut Sheet) {
     sheet
         .text_if("speed", port.speed)
         .bare_if("mtu", (!port.follows_mtu()).then_some(port.mtu))
+        .bare_if("link", port.link.and_then(cable))
+        .flag("forward_link_local", port.forward_link_local)
         .text_list("macs", &port.macs)
         .text("ibcs", port.ibcs)
         .bare("locator", port.locator)
@@ -57,6 +61,14 @@ fn port(port: &Port, sheet: &mut Sheet) {
         .text_if("pfc_delay", port.pfc_delay)
         .text_if("pfc_headroom", port.pfc_headroom);
     vlans(&port.vlans, sheet);
+}
+
+fn cable(cable: Cable) -> Option<String> {
+    Sheet::default()
+        .text("delay", cable.delay)
+        .text("jitter", cable.jitter)
+        .text("loss", Fraction(cable.loss))
+        .inline()
 }
 
 fn range(range: &RangeInclusive<u16>) -> String {

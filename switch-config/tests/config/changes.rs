@@ -153,3 +153,21 @@ fn tuning_needs_no_restart() {
         assert_eq!(every_key().restart_needed(&with(key, value)), None);
     }
 }
+
+#[test]
+fn a_link_is_set_a_key_at_a_time_without_a_restart_and_adds_to_the_headroom() {
+    let before = load("classes = [{ id = 0, lossless = true }]").config;
+    let set = |config: &Config, key, value| config.with(key, value).unwrap().config;
+    let delayed = set(&before, "ports.a.link.delay", "1ms");
+    let after = set(&delayed, "ports.a.link.loss", "0.001%");
+    let link = after.ports[0].link.unwrap();
+    assert_eq!(
+        (link.delay.0, link.jitter.0, link.loss),
+        (1_000_000, 0, 1e-5)
+    );
+    assert_eq!(before.restart_needed(&after), None);
+    let far = set(&before, "ports.a.pfc_delay", "1010us");
+    assert_eq!(after.pfc_headroom(PortId(0)), far.pfc_headroom(PortId(0)));
+    assert_eq!(set(&after, "ports.a.link", "off"), before);
+    assert_eq!(after.without("ports.a.link").unwrap().config, before);
+}

@@ -257,3 +257,13 @@ fn marking_settings_that_do_nothing_are_warnings() {
         "no effect",
     );
 }
+
+#[test]
+fn a_routed_port_cannot_forward_link_local_frames() {
+    let router = Config::parse(ROUTER).unwrap().config;
+    let warnings = router
+        .with("ports.b.forward_link_local", "true")
+        .unwrap()
+        .warnings;
+    assert!(warnings[0].contains("floods nothing"), "{warnings:?}");
+}

@@ -73,4 +73,5 @@ reasons! {
     CsigNotLast "csig_not_last" "A CSIG tag was followed by another tag.",
     InnerVlan "inner_vlan" "Sent untagged, the frame would have joined the VLAN that its inner tag names.",
     DualQ "dualq" "DualQ hit a packet that it could not mark, or was overloaded.",
+    LinkLoss "link_loss" "The port's link lost the frame, as its `loss` asks.",
 }

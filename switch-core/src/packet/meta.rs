@@ -118,6 +118,16 @@ pub struct Meta {
 }
 
 impl Meta {
+    /// Of a frame that has left `port`'s queues. Where it came from is forgotten by then, and it
+    /// may be ours, so it is never mirrored.
+    pub fn sent(port: PortId) -> Self {
+        Self {
+            ingress: port,
+            flags: Flags::OURS,
+            ..Self::default()
+        }
+    }
+
     #[inline]
     pub fn l3(&self) -> usize {
         usize::from(self.l3)

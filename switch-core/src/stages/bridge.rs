@@ -8,8 +8,8 @@ use crate::tables::fdb::{Key, Source, View};
 use crate::tables::links::Links;
 use crate::tables::vlan;
 use switch_config::{MacAddr, PortId};
-use switch_wire::be16;
 use switch_wire::ethernet::{HEADER, Mac};
+use switch_wire::{be16, pause};
 
 /// The bridge as it stands during one batch.
 #[derive(Clone, Copy)]
@@ -144,7 +144,9 @@ impl Bridge<'_> {
         } = self
             .addresses(packet, self.links.vlan_aware)
             .ok_or(DropReason::Runt)?;
-        if destination.is_link_local() {
+        let passes = self.links.port(packet.meta.ingress).forwards_link_local;
+        if destination.is_link_local() && (!passes || destination == Mac::from(pause::DESTINATION))
+        {
             return Err(DropReason::LinkLocal);
         }
         let vlan = vlan.ok_or(DropReason::VlanFiltered)?;

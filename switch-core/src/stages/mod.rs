@@ -33,4 +33,6 @@ pub mod timers;
 
 pub mod dequeue;
 
+pub mod link;
+
 pub mod transmit;

@@ -3,7 +3,7 @@
 
 use crate::context::{Context, Place};
 use crate::host::Host;
-use crate::packet::{DropReason, Flags, Frame, Meta};
+use crate::packet::{DropReason, Frame, Meta};
 use crate::traffic::port::TxBuffer;
 use switch_config::{Nanos, PortId};
 
@@ -45,12 +45,7 @@ pub fn discard<H: Host>(
     reason: DropReason,
     cx: &mut Context<H>,
 ) {
-    // Where they came from is forgotten by now, and they may be ours: none is mirrored.
-    let meta = Meta {
-        ingress: port,
-        flags: Flags::OURS,
-        ..Meta::default()
-    };
+    let meta = Meta::sent(port);
     for frame in tx.frames.drain(..count) {
         tx.bytes -= frame.wire_len() as u64;
         cx.drop(frame, &meta, Place::Port(port), reason);

@@ -88,7 +88,10 @@ counters! {
             /// given back. Only the sum over all workers means anything.
             lossless_bytes: [Counter; CLASSES],
             /// The part of that which waits on this worker to be copied or fragmented.
-            ingress_queue_bytes: [Counter; CLASSES];
+            ingress_queue_bytes: [Counter; CLASSES],
+            /// What is on the port's link, if this worker owns the port.
+            link_packets: Counter,
+            link_bytes: Counter;
     }
 }
 

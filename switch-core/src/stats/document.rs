@@ -42,7 +42,7 @@ pub struct Totals {
     pub consumed: u64,
     pub dropped: u64,
     pub queued: u64,
-    /// Frames between threads, waiting for a neighbour, or waiting for a device to take them.
+    /// Frames between threads, on a port's link, or waiting for a neighbour or a device.
     pub in_transit: u64,
 }
 
@@ -72,6 +72,9 @@ pub struct PortStats {
     /// Dropped frames whose headers were mirrored to this port.
     pub mirrored: u64,
     pub signals: SignalStats,
+    /// Present if the port has a `link`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub link: Option<LinkStats>,
     /// The drops that belong to no queue.
     pub drops: Drops,
     /// One for each class, in order.
@@ -97,6 +100,18 @@ impl PortState {
     pub fn is_up(self) -> bool {
         matches!(self, Self::Up | Self::Held)
     }
+}
+
+/// A port's `link`, and what is on it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct LinkStats {
+    pub delay_ns: u64,
+    pub jitter_ns: u64,
+    pub loss: f64,
+    pub in_flight_packets: u64,
+    pub in_flight_bytes: u64,
+    /// The memory that is set aside for them.
+    pub memory_bytes: u64,
 }
 
 /// Counts of signal fields.

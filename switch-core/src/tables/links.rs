@@ -37,6 +37,8 @@ pub struct Port {
     pub scrubs: bool,
     /// Whether signal fields are removed from the frames that leave.
     pub strips: bool,
+    /// Whether the link-local control frames that arrive are flooded.
+    pub forwards_link_local: bool,
     /// The interface of a routed port, or of its LAG.
     pub router: Option<RouterMac>,
 }
@@ -89,6 +91,7 @@ impl Links {
                 mtu: port.mtu,
                 scrubs: port.ibcs != IbcsRole::Transit,
                 strips: port.ibcs == IbcsRole::External,
+                forwards_link_local: port.forward_link_local,
                 router: None,
             };
         }

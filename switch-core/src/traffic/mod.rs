@@ -4,6 +4,7 @@
 pub mod abm;
 pub mod aging;
 mod average;
+pub mod cable;
 pub mod cells;
 pub mod classes;
 pub mod deadlines;

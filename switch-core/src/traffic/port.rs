@@ -1,5 +1,6 @@
 //! The sending side of one port.
 
+use super::cable::Cable;
 use super::classes::Classes;
 use super::dualq::DualPi2;
 use super::pfc::{PauseReceiver, PauseSender};
@@ -18,6 +19,8 @@ pub struct Port<F> {
     pub backlog: Classes,
     /// The classes whose counters give a `head_arrived`.
     pub published: Classes,
+    /// Whether frames pass `cable`.
+    pub has_cable: bool,
     /// No queue has anything to expire, change or resume before this.
     pub timer: Nanos,
     pub tx: TxBuffer<F>,
@@ -27,6 +30,7 @@ pub struct Port<F> {
     pub pause_sender: PauseSender,
     pub pause_receiver: PauseReceiver,
     pub dualq: DualPi2,
+    pub cable: Cable,
 }
 
 /// Frames that have left the buffer and that the device has not taken yet.
@@ -45,6 +49,7 @@ impl<F> Port<F> {
             state: settings.state,
             backlog: Classes::default(),
             published: Classes::default(),
+            has_cable: false,
             timer: Nanos::MAX,
             tx: TxBuffer {
                 frames: Vec::with_capacity(BURST),
@@ -58,6 +63,7 @@ impl<F> Port<F> {
             pause_sender: PauseSender::default(),
             pause_receiver: PauseReceiver::default(),
             dualq: DualPi2::default(),
+            cable: Cable::new(settings.seed),
         }
     }
 
@@ -65,6 +71,8 @@ impl<F> Port<F> {
         self.state = settings.state;
         self.shaper.limit = settings.speed;
         self.scheduler.discipline = settings.discipline;
+        self.cable.configure(settings.cable, self.shaper.rate());
+        self.has_cable = self.cable.is_in_use();
     }
 
     /// Brings the shaper and the measure of unused bandwidth up to `now`.

@@ -10,8 +10,8 @@ use crate::random::mix;
 use crate::sizing::LimitRule;
 use crate::stats::PortState;
 use switch_config::{
-    Buffer, Bytes, Class, Config, Dscp, DualQ, Ibcs, MarkAt, Nanos, Pfc, Policy, PortId, Rate,
-    Storage, Trimming, Wred,
+    Buffer, Bytes, Cable, Class, Config, Dscp, DualQ, Ibcs, MarkAt, Nanos, Pfc, Policy, PortId,
+    Rate, Storage, Trimming, Wred,
 };
 use switch_wire::ethernet::{HEADER, Mac, wire_bytes};
 
@@ -54,6 +54,9 @@ pub struct PortSettings {
     pub has_detour: bool,
     /// The source of the port's pause frames.
     pub mac: Mac,
+    pub cable: Option<Cable>,
+    /// Of its cable's losses and jitter.
+    pub seed: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -117,6 +120,8 @@ impl Settings {
                 discipline: Discipline::new(config, largest_frame),
                 largest_frame,
                 full_frame: cell.charge(largest_frame),
+                cable: port.link,
+                seed: mix(mix(config.seed) ^ u64::from(id.0)),
                 locator: port.locator,
                 last_hop_dscp: port.last_hop_dscp,
                 headroom: pfc.map_or(Bytes::ZERO, |_| config.pfc_headroom(id)),

@@ -32,7 +32,8 @@ fn the_packet_path_does_not_allocate() {
              [[classes]];id = 6;profile = 'plain';[[classes]];id = 3;dscp = [26];lossless = true;profile = 'plain';\
              [trimming];overflow = 'return';notify_above = '20KB'"
         );
-        let ports = [GIGABIT, GIGABIT, "speed = '1Gbps';macs = []"];
+        let linked = "speed = '1Gbps';link = { delay = '1ms', jitter = '10us', loss = '1%' }";
+        let ports = [GIGABIT, linked, "speed = '1Gbps';macs = []"];
         let (mut switch, mut workers) =
             Switch::new(config(&settings, &ports), 2, vec![0, 1, 0], Clock::Real);
         let kinds = [
@@ -44,7 +45,7 @@ fn the_packet_path_does_not_allocate() {
         ];
         let frame = |index: usize| HeapFrame::new(kinds[index / 8 % kinds.len()].build());
         let mut bursts: Vec<Vec<_>> = (0..100).map(|_| (0..BURST).map(frame).collect()).collect();
-        let mut stock = Stock(vec![HeapFrame::new(vec![0; 1024]); 10_000]);
+        let mut stock = Stock(vec![HeapFrame::new(vec![0; 1024]); 20_000]);
         switch.clear();
         let allocations = allocation_counter::measure(|| {
             for (round, burst) in bursts.iter_mut().enumerate() {

@@ -12,6 +12,7 @@ mod devices;
 mod dualq;
 mod ecn;
 mod edges;
+mod links;
 mod lossless;
 mod marking;
 mod marks_first;

@@ -32,7 +32,9 @@ impl Engine {
     }
 
     pub fn reconfigure(&mut self, written: Arc<Config>) -> Result<(), String> {
-        self.switch.reconfigure(self.completed(&written))?;
+        let config = self.completed(&written);
+        require_link_memory(self.switch.config(), &config)?;
+        self.switch.reconfigure(config)?;
         self.written = written;
         Ok(())
     }
@@ -86,6 +88,16 @@ impl Engine {
         for &(port, link) in links {
             self.switch.set_link(port, matches!(link, Link::Up(_)));
         }
+    }
+}
+
+/// A link whose memory changes size gets all of it anew, while the old still holds frames.
+fn require_link_memory(old: &Config, new: &Config) -> Result<(), String> {
+    let resized = (new.port_ids()).filter(|&port| new.link_memory(port) != old.link_memory(port));
+    match resized.map(|port| new.link_memory(port).0).sum() {
+        0 => Ok(()),
+        bytes => crate::memory::require(bytes as usize)
+            .map_err(|shortage| format!("{shortage}, or shorten link.delay")),
     }
 }
 

@@ -6,7 +6,7 @@ use crate::os::kernel_figure;
 use crate::probe::Collector;
 use anyhow::{Context, anyhow};
 use std::collections::{BTreeMap, BTreeSet};
-use switch_config::{BadInput, Config, Hugepages, Storage, limits};
+use switch_config::{BadInput, Bytes, Config, Hugepages, Storage, limits};
 use switch_core::{BURST, MAX_L2_OVERHEAD, Switch};
 
 const MIB: usize = 1 << 20;
@@ -100,7 +100,11 @@ impl MemoryPlan {
             Storage::Mbuf => "set buffer.storage = \"cells\", or lower buffer.size",
             Storage::Cells => "or lower buffer.size",
         };
-        crate::memory::require(ordinary).map_err(|shortage| anyhow!("{shortage}, {fix}"))?;
+        let links = match config.all_link_memory() {
+            Bytes::ZERO => String::new(),
+            bytes => format!(", or shorten link.delay, which takes {}", bytes.rounded()),
+        };
+        crate::memory::require(ordinary).map_err(|shortage| anyhow!("{shortage}, {fix}{links}"))?;
         Ok(plan)
     }
 
@@ -279,6 +283,7 @@ fn beside_pools(config: &Config, needs: &[Needs], workers: usize) -> usize {
             .map(|needs| BYTES_PER_PORT + needs.bytes)
             .sum::<usize>()
         + cell_data
+        + config.all_link_memory().0 as usize
         + cells(config) * BYTES_PER_CELL
         + config.bridge.capacity * BYTES_PER_BRIDGE_ENTRY
         + config.routes.len() * BYTES_PER_ROUTE

@@ -118,6 +118,8 @@ impl Supervisor {
             shared.engine().update(&links, &mtus);
             shared.threads.wake_all();
         }
+        // A link gives up its old memory only when the frames in it have arrived.
+        shared.engine().switch.settled();
         let config = shared.engine().switch.config().clone();
         let is_new = !self
             .config

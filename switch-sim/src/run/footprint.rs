@@ -43,9 +43,11 @@ impl Footprint {
             packets += demand.packets;
             flows += demand.flows_at_once;
             let delay = |hosts: &[PortId]| {
-                let delays = hosts.iter().map(|&port| setup.host(port));
+                let delays = hosts
+                    .iter()
+                    .map(|&port| (setup.host(port), setup.link(port)));
                 delays
-                    .map(|host| seconds(host.delay + host.jitter))
+                    .map(|(host, link)| seconds(host.delay + host.jitter + link.longest()))
                     .fold(0.0, f64::max)
             };
             let on_links = demand.frames_a_second * (delay(&traffic.from) + delay(&traffic.to));

@@ -156,7 +156,8 @@ impl<'a> Hosts<'a> {
             flow.note_loss();
             flow.on_trimmed(traffic, packet).map(reply);
         } else {
-            let waited = data.waited(now - self.links.descent(port, packet.len));
+            let on_link = self.setup.link(port).delay + self.links.descent(port, packet.len);
+            let waited = data.waited(now - on_link);
             let payload = flow.on_data(traffic, (packet, *data), now, &mut reply);
             tally.deliver(traffic, payload, waited, packet.ecn == Ecn::Ce, now);
             if payload.0 > 0

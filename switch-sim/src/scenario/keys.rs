@@ -12,6 +12,7 @@ pub const HOSTS: &[&str] = &["count", "delay", "jitter"];
 pub const PORT: &[&str] = &[
     "speed",
     "mtu",
+    "link",
     "profiles",
     "vlan",
     "ibcs",

@@ -41,6 +41,12 @@ pub struct Setup {
 }
 
 impl Setup {
+    /// What the switch's port adds on the way to its host.
+    #[inline]
+    pub(crate) fn link(&self, port: PortId) -> switch_config::Cable {
+        self.switch.ports[port.index()].link.unwrap_or_default()
+    }
+
     pub(crate) fn host(&self, port: PortId) -> &Host {
         &self.hosts[port.index()]
     }

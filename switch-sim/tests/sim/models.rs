@@ -14,6 +14,24 @@ fn a_lone_packet_takes_two_serialisations_and_two_delays() {
 }
 
 #[test]
+fn a_ports_link_lengthens_the_path_and_is_no_part_of_the_time_in_the_switch() {
+    let run =
+        run_rack("traffic.t.pattern = incast; traffic.t.size = 1448; hosts.r.link.delay = 2ms");
+    let completion = run.traffic[0].completion.unwrap();
+    assert_near(completion.time_ns.max, 2.0 * 1230.4 + 2_010_000.0, 0.001);
+    assert_near(completion.slowdown.max, 1.0, 0.002);
+    assert!(run.traffic[0].delay_ns.max < 2.0);
+}
+
+#[test]
+fn a_ports_link_loses_its_share_of_the_packets() {
+    let run = run_rack("traffic.t.sender = constant; hosts.r.link.loss = 20%");
+    let traffic = &run.traffic[0];
+    assert_near(traffic.dropped as f64, 0.2 * traffic.sent as f64, 0.1);
+    assert_eq!(run.stats.totals.dropped, traffic.dropped);
+}
+
+#[test]
 fn a_flow_at_line_rate_has_no_slowdown_whichever_link_is_slower() {
     for link in ["hosts.s.speed = 40Gbps", "hosts.r.speed = 40Gbps"] {
         let flow =
