@@ -313,8 +313,8 @@ impl<F: Frame> Pipeline<F> {
         let (snapshot, waiting) = (self.router.snapshot(), self.router.waiting());
         self.detours
             .follow(snapshot.version.serial, snapshot.last_return);
-        for done in (0..waiting).step_by(BURST) {
-            (self.router).retry(BURST.min(waiting - done), &mut self.batch, cx);
+        for later in (0..waiting).step_by(BURST).rev() {
+            (self.router).retry(BURST.min(waiting - later), &mut self.batch, cx);
             self.route(tables, cx);
         }
     }

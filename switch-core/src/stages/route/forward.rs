@@ -29,15 +29,22 @@ impl<F: Frame> Router<F> {
     ) {
         let (v4, v6) = &mut self.queries;
         check(batch, v4, v6);
+        let (snapshot, rest) = (&*self.snapshot, &mut self.unready);
+        let ready = (!detours.hold_flows()).then_some((snapshot, links.seed));
+        route_all(&snapshot.fib.v4, v4, batch, ready, rest);
+        route_all(&snapshot.fib.v6, v6, batch, ready, rest);
         let mut routes = Routes {
-            snapshot: &self.snapshot,
+            snapshot,
             channel: &mut self.channel,
             links,
             detours,
             now: cx.now,
         };
-        routes.route_all(&self.snapshot.fib.v4, v4, batch, cx);
-        routes.route_all(&self.snapshot.fib.v6, v6, batch, cx);
+        // The slow path hears of neighbours in the order of the packets, whatever their version.
+        rest.sort_unstable_by_key(|&(_, index, _)| index);
+        for (version, index, entry) in rest.drain(..) {
+            routes.route(version, (index, entry), batch, cx);
+        }
     }
 }
 
@@ -68,6 +75,30 @@ fn check(batch: &mut Batch<impl Frame>, v4: &mut Vec<Query<u32>>, v6: &mut Vec<Q
             }
         }
     }
+}
+
+/// Looks up all of one version's destinations and routes the packets whose paths are `ready` in a
+/// snapshot, under a seed. Adds the others to `unready`.
+#[inline(always)]
+fn route_all<A: Address>(
+    trie: &Lpm<A>,
+    queries: &mut Vec<Query<A>>,
+    batch: &mut Batch<impl Frame>,
+    ready: Option<(&Snapshot, u64)>,
+    unready: &mut Vec<(Version, u16, u32)>,
+) {
+    if queries.is_empty() {
+        return;
+    }
+    trie.lookup_all(queries);
+    let mut rest = queries.iter();
+    while let Some(query) = match ready {
+        Some((snapshot, seed)) => route_ready(&mut rest, batch, snapshot, seed),
+        None => rest.next(),
+    } {
+        unready.push((A::VERSION, query.index, query.found));
+    }
+    queries.clear();
 }
 
 /// Routes packets for as long as their first choice of path is ready and no rule stops them, in a
@@ -117,28 +148,6 @@ pub(super) struct Routes<'a> {
 }
 
 impl<'a> Routes<'a> {
-    #[inline(always)]
-    fn route_all<A: Address, H: Host>(
-        &mut self,
-        trie: &Lpm<A>,
-        queries: &mut Vec<Query<A>>,
-        batch: &mut Batch<H::Frame>,
-        cx: &mut Context<H>,
-    ) {
-        if queries.is_empty() {
-            return;
-        }
-        trie.lookup_all(queries);
-        let mut rest = queries.iter();
-        while let Some(query) = match self.detours.hold_flows() {
-            true => rest.next(),
-            false => route_ready(&mut rest, batch, self.snapshot, self.links.seed),
-        } {
-            self.route(A::VERSION, (query.index, query.found), batch, cx);
-        }
-        queries.clear();
-    }
-
     /// Has every rule, for the packet at `index` whose longest prefix has `entry`.
     #[inline(never)]
     fn route<H: Host>(

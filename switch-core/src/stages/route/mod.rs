@@ -16,12 +16,15 @@ use crate::tables::waiting::{self, Waiting};
 use crate::traffic::pfc::Source;
 use std::sync::Arc;
 use switch_config::{Nanos, NextHop};
+use switch_wire::ip::Version;
 
 /// One worker's routing state.
 pub struct Router<F> {
     snapshot: Arc<Snapshot>,
     pub channel: Channel,
     queries: (Vec<Query<u32>>, Vec<Query<u128>>),
+    /// The packets of a batch that need every rule: each one's version, place and FIB entry.
+    unready: Vec<(Version, u16, u32)>,
     waiting: Waiting<Packet<F>>,
     /// While the batch is of packets that have waited: each one's neighbour and deadline.
     retried: Vec<(NextHop, Nanos)>,
@@ -37,6 +40,7 @@ impl<F> Router<F> {
             channel,
             queries: (Vec::with_capacity(BATCH), Vec::with_capacity(BATCH)),
             waiting: Waiting::new(lossless),
+            unready: Vec::with_capacity(BATCH),
             retried: Vec::with_capacity(BATCH),
             reply: Vec::with_capacity(MAX_REPLY),
         }

@@ -2,6 +2,7 @@
 
 use crate::support::*;
 use std::net::IpAddr;
+use switch_core::BURST;
 use switch_core::stats::NeighborState::{self, *};
 
 pub fn state(bench: &Bench, address: IpAddr) -> Option<NeighborState> {
@@ -322,4 +323,26 @@ fn a_neighbor_is_asked_for_again_after_its_link_was_down_and_may_have_a_new_addr
         bench.send_bytes(1, reply);
         assert_eq!(bench.take(1)[0].bytes[..6], [2, 0, 0, 1, 0, 0]);
     }
+}
+
+#[test]
+fn failed_gateways_are_asked_for_again_in_the_order_of_the_packets_that_waited() {
+    for first in BOTH {
+        let mut bench = router(2, &far_routes([1]));
+        for v6 in [first, !first] {
+            bench.send(&routed(0, far(1, v6)));
+        }
+        bench.wait(3 * SECOND);
+        let asked: Vec<_> = bench.take(1).iter().filter_map(Sent::asks_for).collect();
+        assert_eq!(asked[6..], [host(1, first), host(1, !first)]);
+    }
+}
+
+#[test]
+fn ageing_meets_released_packets_a_burst_at_a_time_with_the_short_burst_first() {
+    let aging = "aging = { base = '9s', reduced = '1s', congestion = '1KiB' }";
+    let mut bench = router(2, &format!("[profiles.default];{aging}"));
+    bench.burst(&routed(0, host(1, false)).sized(256), BURST as u16 + 10);
+    bench.send_bytes(1, discovery(1, host(1, false), false));
+    assert_eq!(bench.devices.events[0].depth.0, 10 * 256);
 }
