@@ -75,6 +75,9 @@ pub struct Query<A> {
     pub index: u16,
 }
 
+/// A batch's IPv4 and IPv6 queries.
+pub type Queries = (Vec<Query<u32>>, Vec<Query<u128>>);
+
 impl<A> Query<A> {
     #[inline(always)]
     pub fn new(address: A, index: usize) -> Self {

@@ -11,7 +11,7 @@ mod punt;
 use crate::packet::{BATCH, Packet};
 use crate::slowpath::{Channel, MAX_REPLY};
 use crate::tables::adjacency::Snapshot;
-use crate::tables::lpm::Query;
+use crate::tables::lpm::Queries;
 use crate::tables::waiting::{self, Waiting};
 use crate::traffic::pfc::Source;
 use std::sync::Arc;
@@ -22,7 +22,7 @@ use switch_wire::ip::Version;
 pub struct Router<F> {
     snapshot: Arc<Snapshot>,
     pub channel: Channel,
-    queries: (Vec<Query<u32>>, Vec<Query<u128>>),
+    queries: Queries,
     /// The packets of a batch that need every rule: each one's version, place and FIB entry.
     unready: Vec<(Version, u16, u32)>,
     waiting: Waiting<Packet<F>>,

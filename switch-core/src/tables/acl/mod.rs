@@ -6,7 +6,7 @@ mod rule;
 
 pub use rule::{Ports, Rule};
 
-use super::lpm::{Address, Lpm, Query};
+use super::lpm::{Address, Lpm, Queries, Query};
 use crate::cpu;
 use crate::packet::BATCH;
 use bitmaps::{Bitmaps, Builder};
@@ -100,7 +100,7 @@ pub struct Search {
     /// The caller's number for each packet, and the bitmap of each of its fields.
     packets: Vec<(u32, [u32; FIELDS])>,
     /// For the source and the destination.
-    addresses: [(Vec<Query<u32>>, Vec<Query<u128>>); 2],
+    addresses: [Queries; 2],
     matches: Vec<(usize, usize)>,
 }
 
