@@ -27,7 +27,8 @@ const BURSTS_A_SERVICE: usize = 2 * BATCH / BURST;
 /// How soon to try again when there was no frame to read a queued one into.
 const MEMORY_RETRY: Nanos = Nanos(10_000);
 
-/// The most frames in a batch: a burst that is flooded, or jumbo frames cut to 1,280 bytes.
+/// The most frames that go to the queues at once: a burst that is flooded, or jumbo frames cut to
+/// 1,280 bytes.
 pub fn batch_capacity(ports: usize) -> usize {
     BURST * (ports + 8)
 }
@@ -37,6 +38,8 @@ pub struct Pipeline<F> {
     pub batch: Batch<F>,
     /// The rest of a batch that is being finished a burst at a time.
     rest: Vec<Packet<F>>,
+    /// Frames that have passed every stage before the queues.
+    ready: Vec<Packet<F>>,
     search: Search,
     pub router: Router<F>,
     detours: Detours,
@@ -76,6 +79,7 @@ impl<F: Frame> Pipeline<F> {
         Self {
             batch: Batch::new(batch_capacity(tm.ports.len())),
             rest: Vec::with_capacity(BATCH),
+            ready: Vec::with_capacity(batch_capacity(tm.ports.len())),
             search: Search::new(),
             detours: Detours::new(tm.queues.len()),
             ingress: IngressQueues::new(tm.queues.len(), lossless),
@@ -92,9 +96,26 @@ impl<F: Frame> Pipeline<F> {
         self.router.deadline().min(self.ingress.deadline)
     }
 
-    /// Takes a batch of parsed frames as far as their queues.
+    /// The frames that have been gathered and are not in their queues yet.
+    #[inline]
+    pub fn gathered(&self) -> usize {
+        self.batch.packets.len() + self.ready.len()
+    }
+
+    /// Takes all gathered frames as far as their queues.
     #[inline]
     pub fn forward<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
+        if !self.batch.packets.is_empty() {
+            self.choose_queues(tables, cx);
+        }
+        self.enqueue_ready(cx);
+        self.send_headers(tables, cx);
+    }
+
+    /// The stages that read and edit the frames. They do best on about a burst, whose headers fit the
+    /// first-level cache, while the queues do best on several.
+    #[inline(never)]
+    pub fn choose_queues<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
         let (batch, plan) = (&mut self.batch, tables.plan);
         if let Some(filter) = &plan.filter {
             filter.run(batch, &mut self.search, &plan.classes, cx);
@@ -115,7 +136,6 @@ impl<F: Frame> Pipeline<F> {
             self.review_detours(cx);
         }
         self.route(tables, cx);
-        self.send_headers(tables, cx);
     }
 
     #[inline(never)]
@@ -153,19 +173,27 @@ impl<F: Frame> Pipeline<F> {
         }
         self.router.finish(batch);
         let may_grow = batch.needs(Pending::FLOOD | Pending::FRAGMENT);
-        if (may_grow && (batch.packets.len() > BURST || plan.traffic.pfc.is_some()))
-            || !self.ingress.is_empty()
-        {
-            self.deliver_in_parts(plan, cx);
-        } else {
-            self.deliver(plan, cx);
+        if may_grow || !self.ingress.is_empty() {
+            return self.deliver_in_parts(plan, cx);
         }
+        self.prepare(plan, cx);
+        if self.detours.are_in_use() {
+            // They count on a frame's queue having it by the time of the next review.
+            self.enqueue_ready(cx);
+        }
+    }
+
+    /// Takes the switch's own frames, or those that have waited, as far as their queues.
+    fn route_and_enqueue<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
+        self.route(tables, cx);
+        self.enqueue_ready(cx);
     }
 
     /// Delivers a burst at a time, which bounds what floods and fragments can grow to. A lossless
     /// frame that may have to wait goes alone.
     #[inline(never)]
     fn deliver_in_parts<H: Host<Frame = F>>(&mut self, plan: &Plan, cx: &mut Context<H>) {
+        self.enqueue_ready(cx);
         self.rest.extend(self.batch.packets.drain(..).rev());
         self.batch.pending = Pending::empty();
         while let Some(packet) = self.rest.pop() {
@@ -182,9 +210,14 @@ impl<F: Frame> Pipeline<F> {
         }
     }
 
-    /// Takes frames whose links are chosen to their queues, or to the workers that own those.
-    #[inline(never)]
     fn deliver<H: Host<Frame = F>>(&mut self, plan: &Plan, cx: &mut Context<H>) {
+        self.prepare(plan, cx);
+        self.enqueue_ready(cx);
+    }
+
+    /// Makes frames whose links are chosen ready for their queues.
+    #[inline(never)]
+    fn prepare<H: Host<Frame = F>>(&mut self, plan: &Plan, cx: &mut Context<H>) {
         let (batch, links) = (&mut self.batch, &*plan.links);
         if batch.needs(Pending::FRAGMENT) {
             // A LAG hashes a flow's ports, and the edges need all of a UDP field: those go first.
@@ -225,13 +258,25 @@ impl<F: Frame> Pipeline<F> {
         if batch.needs(Pending::DISCARD) {
             discard::run(batch, plan.traffic.pfc.is_some(), cx);
         }
-        if cx.has_other_workers() {
-            let own = self.handoff.send(batch, &self.tm.owners, cx);
-            self.enqueue.run(own, &mut self.tm, cx);
-        } else if !batch.packets.is_empty() {
-            self.enqueue.run(&mut batch.packets, &mut self.tm, cx);
-        }
         batch.pending = Pending::empty();
+        match self.ready.is_empty() {
+            true => std::mem::swap(&mut self.ready, &mut batch.packets),
+            false => self.ready.append(&mut batch.packets),
+        }
+    }
+
+    /// Gives the ready frames to their queues, or to the workers that own those.
+    #[inline(never)]
+    fn enqueue_ready<H: Host<Frame = F>>(&mut self, cx: &mut Context<H>) {
+        if self.ready.is_empty() {
+            return;
+        }
+        if cx.has_other_workers() {
+            let own = self.handoff.send(&mut self.ready, &self.tm.owners, cx);
+            self.enqueue.run(own, &mut self.tm, cx);
+        } else {
+            self.enqueue.run(&mut self.ready, &mut self.tm, cx);
+        }
     }
 
     /// Sends mirrored and returned headers on their way. Those cause no frames themselves, but one
@@ -250,7 +295,7 @@ impl<F: Frame> Pipeline<F> {
             } else {
                 return;
             }
-            self.route(tables, cx);
+            self.route_and_enqueue(tables, cx);
         }
     }
 
@@ -296,7 +341,7 @@ impl<F: Frame> Pipeline<F> {
             self.retry_waiting(tables, cx);
         }
         while self.router.expire(&mut self.batch, cx) {
-            self.route(tables, cx);
+            self.route_and_enqueue(tables, cx);
         }
         let plan = tables.plan;
         (self.router).originate(
@@ -304,7 +349,7 @@ impl<F: Frame> Pipeline<F> {
             (&plan.links, &mut self.detours, &plan.classes),
             cx,
         );
-        self.route(tables, cx);
+        self.route_and_enqueue(tables, cx);
     }
 
     /// Follows a new snapshot, and routes the packets that wait for neighbours again, in order, before
@@ -315,7 +360,7 @@ impl<F: Frame> Pipeline<F> {
             .follow(snapshot.version.serial, snapshot.last_return);
         for later in (0..waiting).step_by(BURST).rev() {
             (self.router).retry(BURST.min(waiting - later), &mut self.batch, cx);
-            self.route(tables, cx);
+            self.route_and_enqueue(tables, cx);
         }
     }
 

@@ -18,6 +18,8 @@ pub struct Worker<F> {
     shared: Arc<Shared>,
     drops: Drops<F>,
     pipeline: Pipeline<F>,
+    /// Whether any frame has come since [`Worker::forward`].
+    has_gathered: bool,
     /// Whether the slow path has been woken since [`Worker::take_woke_slow_path`].
     woke_slow_path: bool,
 }
@@ -35,6 +37,7 @@ impl<F: Frame> Worker<F> {
             shared,
             drops: Drops::new(),
             pipeline,
+            has_gathered: false,
             woke_slow_path: false,
         };
         worker.configure_mirror();
@@ -79,23 +82,23 @@ impl<F: Frame> Worker<F> {
         now: Nanos,
         host: &mut H,
     ) -> bool {
-        if self.pipeline.batch.packets.len() + frames.len() > BATCH {
+        if self.pipeline.gathered() + frames.len() > BATCH {
             self.gather_in_parts(port, frames, now, host);
         }
-        self.run(
-            now,
-            host,
-            |Pipeline { batch, .. }, Tables { plan, .. }, cx| {
-                let parser = Parser {
-                    id: port,
-                    port: plan.links.port(port),
-                    classes: &plan.classes,
-                    ibcs: plan.traffic.ibcs.as_ref(),
-                };
-                parse::run(batch, frames, &parser, cx);
-                batch.packets.len() + BURST <= BATCH
-            },
-        )
+        self.has_gathered = true;
+        self.run(now, host, |pipeline, tables @ Tables { plan, .. }, cx| {
+            let parser = Parser {
+                id: port,
+                port: plan.links.port(port),
+                classes: &plan.classes,
+                ibcs: plan.traffic.ibcs.as_ref(),
+            };
+            parse::run(&mut pipeline.batch, frames, &parser, cx);
+            if pipeline.batch.packets.len() >= BURST {
+                pipeline.choose_queues(tables, cx);
+            }
+            pipeline.gathered() + BURST <= BATCH
+        })
     }
 
     /// Makes room for a caller that brings more than it should.
@@ -116,7 +119,7 @@ impl<F: Frame> Worker<F> {
     /// Takes the gathered frames as far as their queues. Their delays count from `now`.
     #[inline]
     pub fn forward<H: Host<Frame = F>>(&mut self, now: Nanos, host: &mut H) {
-        if !self.pipeline.batch.packets.is_empty() {
+        if std::mem::take(&mut self.has_gathered) {
             self.run(now, host, Pipeline::forward);
         }
     }
@@ -162,7 +165,7 @@ impl<F: Frame> Worker<F> {
     #[inline]
     pub fn next_deadline(&self) -> Option<Nanos> {
         let pipeline = &self.pipeline;
-        let deadline = match pipeline.handoff.has_frames() || !pipeline.batch.packets.is_empty() {
+        let deadline = match pipeline.handoff.has_frames() || self.has_gathered {
             true => Nanos::ZERO,
             false => pipeline
                 .tm

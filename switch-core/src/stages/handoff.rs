@@ -5,7 +5,7 @@
 
 use crate::context::{Context, Place};
 use crate::host::{Host, Peer};
-use crate::packet::{Arrival, BATCH, Batch, Descriptor, DropReason, Flags, Frame};
+use crate::packet::{Arrival, BATCH, Descriptor, DropReason, Flags, Frame, Packet};
 use crate::ring::{Consumer, Producer, ring};
 use crate::traffic::pfc::Source;
 use crossbeam::utils::CachePadded;
@@ -108,15 +108,15 @@ impl<F: Frame> Handoff<F> {
         }
     }
 
-    /// Empties the batch: sends away the frames for other workers' ports, and returns the rest.
+    /// Empties `ready`: sends away the frames for other workers' ports, and returns the rest.
     #[inline(never)]
     pub fn send<H: Host<Frame = F>>(
         &mut self,
-        batch: &mut Batch<F>,
+        ready: &mut Vec<Packet<F>>,
         owners: &[usize],
         cx: &mut Context<H>,
     ) -> &mut Vec<Descriptor<F>> {
-        for packet in batch.packets.drain(..) {
+        for packet in ready.drain(..) {
             let owner = owners[packet.meta.queue.port().index()];
             self.sorted[owner].push(packet.into_descriptor(cx.now));
         }

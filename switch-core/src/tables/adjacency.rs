@@ -188,19 +188,25 @@ impl Snapshot {
         destination: impl Fn() -> IpAddr,
         flow: impl Fn() -> u64,
     ) -> Option<&Rewrite> {
-        let target = &self.fib.entry(entry).target;
-        let adjacency = if let &Target::Via(group) = target {
-            let place = match self.fib.members_of(group) {
-                &[only] => only,
-                _ if self.reports_gateways => return None,
-                members => *members.get(Ranking::new(flow(), Salt::Ecmp).first(members.len()))?,
-            };
-            self.adjacencies.get(place as usize)?
-        } else if let &Target::Connected(interface) = target {
-            let address = destination();
-            self.find(NextHop { address, interface })?
-        } else {
-            return None;
+        let adjacency = match self
+            .fib
+            .only_gateway
+            .get(entry as usize)
+            .and_then(|&it| self.adjacencies.get(it as usize))
+        {
+            Some(gateway) => gateway,
+            None => match self.fib.entry(entry).target {
+                Target::Via(group) if !self.reports_gateways => {
+                    let members = self.fib.members_of(group);
+                    let member = Ranking::new(flow(), Salt::Ecmp).first(members.len());
+                    self.adjacencies.get(*members.get(member)? as usize)?
+                }
+                Target::Connected(interface) => self.find(NextHop {
+                    address: destination(),
+                    interface,
+                })?,
+                _ => return None,
+            },
         };
         adjacency.is_ready.then_some(&adjacency.rewrite)
     }

@@ -13,6 +13,7 @@ use crate::random::absorb;
 use bytemuck::Zeroable;
 use crossbeam::utils::CachePadded;
 use std::collections::HashMap;
+use std::hint::select_unpredictable;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use switch_config::Nanos;
@@ -42,13 +43,22 @@ impl Key {
         Self(Self::VALID | u64::from(vlan) << 48 | mac.0)
     }
 
+    #[inline]
     pub fn mac(self) -> Mac {
         Mac(self.0 & ((1 << 48) - 1))
     }
 
+    #[inline]
     pub fn vlan(self) -> u16 {
         (self.0 >> 48) as u16 & 0xfff
     }
+}
+
+/// Which pair of slots in the front part a key tries first, before it is masked. The factor spreads
+/// addresses that count up in any of their bytes.
+#[inline(always)]
+fn pair(key: Key) -> usize {
+    (key.0.wrapping_mul(0xc00d_c301_112f_e0d7) >> (u64::BITS - (FRONT / 2).ilog2())) as usize
 }
 
 /// A link in the low bits, under the time when the address was last seen there. The time keeps
@@ -93,7 +103,7 @@ struct Slot {
 #[derive(Clone, Copy)]
 pub struct View<'a> {
     fdb: &'a Fdb,
-    front: &'a [Slot],
+    front: &'a [[Slot; 2]],
     now: Nanos,
     /// As values, so that an entry's needs no unpacking to be compared with them.
     expired_below: Value,
@@ -123,7 +133,7 @@ pub struct Fdb {
 impl Fdb {
     pub fn new(capacity: usize) -> Self {
         let size = (2 * capacity).max(REACH).next_power_of_two();
-        let rest = if size > 2 * FRONT { size } else { 0 };
+        let rest = if size > FRONT { size } else { 0 };
         let front = if rest == 0 { size } else { FRONT };
         Self {
             slots: bytemuck::zeroed_slice_box(front + rest),
@@ -134,36 +144,41 @@ impl Fdb {
         }
     }
 
-    /// The slot that a search from `home` tries at this step.
+    /// The slot that the search for a key tries at this step.
     #[inline(always)]
-    fn slot(&self, home: usize, step: usize) -> &Slot {
+    fn slot(&self, key: Key, step: usize) -> &Slot {
         let (start, size) = match self.slots.len() - self.front {
-            rest if rest != 0 && step >= 2 => (self.front, rest),
-            _ => (0, self.front),
+            _ if step < 2 => return &self.slots[2 * (pair(key) & (self.front / 2 - 1)) + step],
+            0 => (0, self.front),
+            rest => (self.front, rest),
         };
-        &self.slots[start + (home.wrapping_add(step) & (size - 1))]
-    }
-
-    #[inline(always)]
-    fn home(key: Key) -> usize {
-        absorb(0, key.0) as usize
+        &self.slots[start + ((absorb(0, key.0) as usize).wrapping_add(step) & (size - 1))]
     }
 
     #[inline(always)]
     pub fn view(&self, now: Nanos, aging: Nanos) -> View<'_> {
         View {
             fdb: self,
-            front: &self.slots[..self.front],
+            front: self.slots[..self.front].as_chunks().0,
             now,
             expired_below: Value::new(LinkId(0), now - aging),
             refresh_below: Value::new(LinkId(0), now - Nanos(aging.0 / 1024)),
         }
     }
 
+    /// Looks for a key beyond its first two slots.
+    #[inline(always)]
+    fn search(&self, key: Key) -> Option<&Slot> {
+        let slots = (2..self.reach.load(Relaxed)).map(|step| self.slot(key, step));
+        let mut keys = slots.map(|slot| (slot, slot.key.load(Acquire)));
+        let (slot, found) = keys.find(|&(_, found)| found == key.0 || found == EMPTY)?;
+        (found == key.0).then_some(slot)
+    }
+
     /// Fills the first free slot within `reach` of the key's home, and returns how far that was.
     fn place(&self, key: Key, value: Value, reach: usize) -> Option<usize> {
         (0..reach).find(|&step| {
-            let slot = self.slot(Self::home(key), step);
+            let slot = self.slot(key, step);
             let claim = |key| matches!(key, EMPTY | VACATED).then_some(BUSY);
             let claimed = slot.key.fetch_update(AcqRel, Relaxed, claim).is_ok();
             if claimed {
@@ -206,7 +221,7 @@ impl Fdb {
             let value = Value::new(link, Value::STATIC);
             if let Some((slot, _)) = self.view(Nanos::ZERO, Nanos::ZERO).find(key) {
                 slot.value.store(value.0, Release);
-            } else if let Some(distance) = self.place(key, value, self.slots.len()) {
+            } else if let Some(distance) = self.place(key, value, 2 + self.slots.len()) {
                 self.reach.fetch_max(distance + 1, Relaxed);
                 self.occupancy.0.fetch_add(1, Relaxed);
             }
@@ -262,22 +277,20 @@ impl<'a> View<'a> {
 
     #[inline(always)]
     pub fn prefetch(&self, key: Key) {
-        cache::prefetch_shared(self.fdb.slot(Fdb::home(key), 0));
-        cache::prefetch_shared(self.fdb.slot(Fdb::home(key), 2));
+        cache::prefetch_shared(self.fdb.slot(key, 0));
+        cache::prefetch_shared(self.fdb.slot(key, 2));
     }
 
     #[inline(always)]
     fn slot_of(&self, key: Key) -> Option<&'a Slot> {
-        let (home, mask) = (Fdb::home(key), self.front.len() - 1);
-        let (mut slot, mut step) = (&self.front[home & mask], 0);
-        while slot.key.load(Acquire) != key.0 {
-            step += 1;
-            if slot.key.load(Relaxed) == EMPTY || step >= self.fdb.reach.load(Relaxed) {
-                return None;
-            }
-            slot = self.fdb.slot(home, step);
+        let [first, second] = &self.front[pair(key) & (self.front.len() - 1)];
+        // Which of the two it is in is unpredictable, so that takes no branch.
+        let slot = select_unpredictable(first.key.load(Relaxed) == key.0, first, second);
+        match slot.key.load(Acquire) {
+            found if found == key.0 => Some(slot),
+            EMPTY => None,
+            _ => self.fdb.search(key),
         }
-        Some(slot)
     }
 
     #[inline(always)]

@@ -17,6 +17,8 @@ pub struct Fib {
     members: Vec<u32>,
     /// What the tries give. Routes that lead the same way share an entry, so there are few.
     entries: Vec<Entry>,
+    /// For each entry, the place in `gateways` of its one next hop; `u32::MAX` if it has not just one.
+    pub only_gateway: Vec<u32>,
     pub v4: Lpm<u32>,
     pub v6: Lpm<u128>,
 }
@@ -80,9 +82,18 @@ impl Fib {
         gateways.sort_unstable();
         gateways.dedup();
         let gateway = |hop: &&NextHop| gateways.partition_point(|other| other < hop) as u32;
+        let (v4, v6) = (
+            Lpm::of_prefixes(v4, &mut place),
+            Lpm::of_prefixes(v6, &mut place),
+        );
+        let only = |entry: &Entry| match entry.target {
+            Target::Via(Group { first, len: 1 }) => gateway(&members[first as usize]),
+            _ => u32::MAX,
+        };
         Self {
-            v4: Lpm::of_prefixes(v4, &mut place),
-            v6: Lpm::of_prefixes(v6, &mut place),
+            v4,
+            v6,
+            only_gateway: entries.iter().map(only).collect(),
             members: members.iter().map(gateway).collect(),
             entries,
             interfaces,

@@ -1,6 +1,6 @@
 //! Ports, and the links that the bridge learns on and floods to: each a port or a LAG.
 
-use super::vlan::Membership;
+use super::vlan::{self, Membership};
 use crate::packet::{Flags, LinkId, Meta};
 use switch_config::{Attachment, Config, IbcsRole, MAX_PORTS, PortId, Vlans};
 use switch_wire::ethernet::Mac;
@@ -33,6 +33,8 @@ pub struct Port {
     /// Its LAG, or itself.
     pub link: LinkId,
     pub mtu: u16,
+    /// The VLAN that its link carries untagged; [`vlan::ANY`] if there is none.
+    pub untagged: u16,
     /// Whether the signal fields that arrive are reset.
     pub scrubs: bool,
     /// Whether signal fields are removed from the frames that leave.
@@ -85,9 +87,11 @@ impl Links {
         let mut ports = [Port::default(); MAX_PORTS];
         for (id, port) in config.port_ids().zip(&config.ports) {
             let last = links.iter().rposition(|(members, _)| members.contains(&id));
+            let link = last.unwrap_or(id.index());
             ports[id.index()] = Port {
+                untagged: Membership::new(links[link].1).untagged.unwrap_or(vlan::ANY),
                 up: is_up(id),
-                link: LinkId(last.unwrap_or(id.index()) as u16),
+                link: LinkId(link as u16),
                 mtu: port.mtu,
                 scrubs: port.ibcs != IbcsRole::Transit,
                 strips: port.ibcs == IbcsRole::External,

@@ -4,7 +4,6 @@
 //! bits, and keeps its 64 entries as runs: a bitmap says where a run starts, and counting its bits
 //! finds the entry. An IPv6 node first passes over up to 32 bits that all of its prefixes share.
 
-use crate::packet::BATCH;
 use crate::{cache, cpu};
 use std::marker::PhantomData;
 use switch_wire::ip::Version;
@@ -12,6 +11,8 @@ use switch_wire::ip::Version;
 /// Set in an entry that is the place of a node, and not a value.
 const NODE: u32 = 1 << 31;
 const STRIDE: u32 = 6;
+/// The most queries that go down the trie together.
+const GROUP: usize = 128;
 
 /// An IPv4 or IPv6 address as a number.
 pub trait Address: Copy + Ord {
@@ -185,11 +186,25 @@ impl<A: Address> Lpm<A> {
         entry
     }
 
-    /// Answers up to [`BATCH`] queries, a level of the trie at a time.
+    /// Starts to fetch the first word that a lookup of `address` will read.
+    #[inline(always)]
+    pub fn prefetch(&self, address: A) {
+        cache::prefetch_shared(
+            self.words
+                .as_ptr()
+                .wrapping_add(root_slot(address, self.root_bits)),
+        );
+    }
+
+    /// Answers many queries, a level of the trie at a time.
     pub fn lookup_all(&self, queries: &mut [Query<A>]) {
         cpu::accelerated(
             #[inline(always)]
-            || walk(&self.words, self.root_bits, queries),
+            || {
+                for group in queries.chunks_mut(GROUP) {
+                    walk(&self.words, self.root_bits, group);
+                }
+            },
         );
     }
 }
@@ -218,23 +233,23 @@ fn step<A: Address>(words: &[u32], node: u32, address: A, depth: u32) -> u32 {
 #[inline(always)]
 fn walk<A: Address>(words: &[u32], root_bits: u32, queries: &mut [Query<A>]) {
     let fetch = |place: usize| cache::prefetch_shared(words.as_ptr().wrapping_add(place));
-    (queries.iter()).for_each(|query| fetch(root_slot(query.address, root_bits)));
+    // A loop this short has many loads under way at once.
+    (queries.iter_mut()).for_each(|query| query.found = words[root_slot(query.address, root_bits)]);
     // The list of unfinished queries is kept without a branch, since depths are unpredictable.
-    let (mut unfinished, mut count) = ([0u16; BATCH], 0);
-    for (index, query) in queries.iter_mut().enumerate() {
-        query.found = words[root_slot(query.address, root_bits)];
+    let (mut unfinished, mut count) = ([0u8; GROUP], 0);
+    for (index, query) in queries.iter().enumerate() {
         fetch((query.found & !NODE) as usize);
-        unfinished[count % BATCH] = index as u16;
+        unfinished[count % GROUP] = index as u8;
         count += usize::from(query.found & NODE != 0);
     }
     let mut depth = root_bits;
     while count != 0 {
         for turn in 0..std::mem::take(&mut count) {
-            let index = unfinished[turn % BATCH];
+            let index = unfinished[turn % GROUP];
             let query = &mut queries[usize::from(index)];
             query.found = step(words, query.found, query.address, depth);
             fetch((query.found & !NODE) as usize);
-            unfinished[count % BATCH] = index;
+            unfinished[count % GROUP] = index;
             count += usize::from(query.found & NODE != 0);
         }
         depth += STRIDE;
@@ -306,7 +321,7 @@ mod tests {
                 [first.wrapping_sub(1), first, last, last.wrapping_add(1)]
             });
             let queries = edges.chain([0]).map(|it| Query::new(A::from_wide(it), 0));
-            for queries in queries.collect::<Vec<_>>().chunks_mut(BATCH) {
+            for queries in queries.collect::<Vec<_>>().chunks_mut(GROUP) {
                 let mut portable = queries.to_vec();
                 walk(&lpm.words, lpm.root_bits, &mut portable);
                 lpm.lookup_all(queries);

@@ -109,15 +109,12 @@ impl<F: Frame> Store<F> {
     #[inline(always)]
     pub fn push_frame(&mut self, fifo: &mut Fifo, packet: Descriptor<F>) -> &mut Slot<F> {
         let place = fifo.tail;
-        (fifo.tail, fifo.len) = (place + 1, fifo.len + 1);
-        let new = Slot {
-            frame: Some(packet.frame),
-            meta: packet.meta,
-            arrived: packet.arrived,
-        };
+        let slot = &mut self.slots[place as usize];
+        (slot.meta, slot.arrived) = (packet.meta, packet.arrived);
         // A free slot holds no frame, so there is nothing to drop and no need to read it.
-        std::mem::forget(std::mem::replace(&mut self.slots[place as usize], new));
-        if fifo.tail.is_multiple_of(BLOCK) {
+        std::mem::forget(slot.frame.replace(packet.frame));
+        (fifo.tail, fifo.len) = (place + 1, fifo.len + 1);
+        if (place + 1).is_multiple_of(BLOCK) {
             (fifo.tail, self.grown) = (self.take_block(), self.grown + 1);
             self.next[(place / BLOCK) as usize] = fifo.tail;
         }

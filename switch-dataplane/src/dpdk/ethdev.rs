@@ -255,11 +255,7 @@ impl RxQueue {
             frames.set_len(count.into());
         }
         let room = self.room;
-        frames.iter().for_each(Mbuf::prefetch_data);
-        if frames
-            .iter()
-            .fold(false, |any, frame| any | !frame.is_whole(room))
-        {
+        if !(frames.iter().inspect(|it| it.prefetch_data())).all(|it| it.is_whole(room)) {
             frames.retain_mut(|frame| self.repack(frame).map_err(|reason| lost(reason, 1)).is_ok());
         }
     }

@@ -17,7 +17,8 @@ const RING_BYTES_PER_MBUF: usize = 32;
 /// The least room of a standard mbuf. It holds an MTU of 1,600, as links that carry tags often have.
 const LEAST_ROOM: usize = 1664;
 /// Jumbo frames are few, and every mbuf that a cache can strand must be paid for.
-const JUMBO_CACHE: u32 = 64;
+/// With less than two bursts, a driver that receives into them would get cold ones each time.
+const JUMBO_CACHE: u32 = 2 * BURST as u32;
 
 /// Upper bounds on what the rest of the process comes to use: DPDK and the threads, and the engine
 /// for each port, cell, bridge entry and route.

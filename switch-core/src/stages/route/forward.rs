@@ -8,6 +8,7 @@ use crate::packet::{Batch, DropReason, Flags, Frame, Next, Packet, Pending, Punt
 use crate::slowpath::Channel;
 use crate::tables::adjacency::{Rewrite, Snapshot};
 use crate::tables::detours::Detours;
+use crate::tables::fib::Fib;
 use crate::tables::interface::Egress;
 use crate::tables::links::Links;
 use crate::tables::lpm::{Address, Lpm, Query};
@@ -28,7 +29,7 @@ impl<F: Frame> Router<F> {
         cx: &mut Context<H>,
     ) {
         let (v4, v6) = &mut self.queries;
-        check(batch, v4, v6);
+        check(batch, &self.snapshot.fib, v4, v6);
         let (snapshot, rest) = (&*self.snapshot, &mut self.unready);
         let ready = (!detours.hold_flows()).then_some((snapshot, links.seed));
         route_all(&snapshot.fib.v4, v4, batch, ready, rest);
@@ -50,7 +51,12 @@ impl<F: Frame> Router<F> {
 
 /// Makes a query of each packet to be routed that is IP and has a valid header.
 #[inline(never)]
-fn check(batch: &mut Batch<impl Frame>, v4: &mut Vec<Query<u32>>, v6: &mut Vec<Query<u128>>) {
+fn check(
+    batch: &mut Batch<impl Frame>,
+    fib: &Fib,
+    v4: &mut Vec<Query<u32>>,
+    v6: &mut Vec<Query<u128>>,
+) {
     for (index, packet) in batch.packets.iter_mut().enumerate() {
         if packet.next != Next::Route {
             continue;
@@ -64,11 +70,16 @@ fn check(batch: &mut Batch<impl Frame>, v4: &mut Vec<Query<u32>>, v6: &mut Vec<Q
         match packet.meta.ip().filter(|_| !packet.meta.has_inner_tags()) {
             Some(Version::V4) => match destination(Version::V4) {
                 Some(address) if ip::is_valid_v4(payload) => {
-                    v4.push(Query::new(address as u32, index))
+                    fib.v4.prefetch(address as u32);
+                    v4.push(Query::new(address as u32, index));
                 }
                 _ => batch.pending.drop(packet, DropReason::BadIpHeader),
             },
-            Some(Version::V6) => v6.push(Query::new(destination(Version::V6).unwrap_or(0), index)),
+            Some(Version::V6) => {
+                let address = destination(Version::V6).unwrap_or(0);
+                fib.v6.prefetch(address);
+                v6.push(Query::new(address, index));
+            }
             None => {
                 packet.next = Next::Punt;
                 (batch.punts).push((index as u16, Punt::Discovery(DropReason::NotRoutable)));
@@ -113,8 +124,11 @@ fn route_ready<'a, A: Address>(
     let (packets, pending) = (&mut batch.packets[..], &mut batch.pending);
     let mut route = |query: &Query<A>| {
         let packet = packets.get_mut(usize::from(query.index))?;
-        let payload = packet.frame.bytes_mut().get_mut(packet.meta.l3()..)?;
-        let header = Header::read(A::VERSION, payload)?;
+        let (link, payload) = packet
+            .frame
+            .bytes_mut()
+            .split_at_mut_checked(packet.meta.l3())?;
+        let (macs, header) = (link.first_chunk_mut()?, Header::read(A::VERSION, payload)?);
         let is_global = |address| Scope::of_bits(A::VERSION, address) == Scope::Global;
         if header.hop_limit <= 1 || !is_global(header.source) || !is_global(header.destination) {
             return None;
@@ -129,7 +143,8 @@ fn route_ready<'a, A: Address>(
             return None;
         }
         ip::spend_hop(A::VERSION, payload);
-        send(packet, rewrite, rewrite.port, pending);
+        *macs = rewrite.macs;
+        send_by(packet, rewrite, rewrite.port, pending);
         Some(())
     };
     let mut rest = queries.clone();
@@ -166,7 +181,7 @@ impl<'a> Routes<'a> {
                 }
                 let interface = rewrite.interface.into();
                 cx.trace(&packet.meta, || Step::Routed { interface });
-                send(packet, rewrite, None, &mut batch.pending);
+                send(packet, rewrite, &mut batch.pending);
             }
             Err(punt) => {
                 packet.next = Next::Punt;
@@ -256,16 +271,20 @@ fn fit(
     Ok(())
 }
 
-/// Gives a packet the Ethernet addresses and the VLAN of its next link, and its `port` if that is
-/// known already.
+/// Gives a packet the Ethernet addresses and the VLAN of its next link.
+pub(super) fn send(packet: &mut Packet<impl Frame>, rewrite: &Rewrite, pending: &mut Pending) {
+    packet.frame.bytes_mut()[..ADDRESSES].copy_from_slice(&rewrite.macs);
+    send_by(packet, rewrite, None, pending);
+}
+
+/// The rest of [`send`], to a `port` if that is known already.
 #[inline(always)]
-pub(super) fn send(
+fn send_by(
     packet: &mut Packet<impl Frame>,
     rewrite: &Rewrite,
     port: Option<PortId>,
     pending: &mut Pending,
 ) {
-    packet.frame.bytes_mut()[..ADDRESSES].copy_from_slice(&rewrite.macs);
     packet.meta.flags |= Flags::ROUTED;
     match rewrite.egress {
         Egress::Link(link) => {

@@ -65,12 +65,7 @@ impl<F: Frame> Router<F> {
             });
             let neighbor = MacAddr(array(bytes, 0).copied().unwrap_or_default());
             let back = Rewrite::new(reply.interface, interface, neighbor);
-            send(
-                &mut packet,
-                &routed.unwrap_or(back),
-                None,
-                &mut batch.pending,
-            );
+            send(&mut packet, &routed.unwrap_or(back), &mut batch.pending);
             batch.push(packet);
         }
     }

@@ -23,8 +23,11 @@ fn toggle(bitmap: &mut Bitmap, rule: usize) {
 /// A bitmap is known by its number. Number 0 holds every rule.
 #[derive(Default)]
 pub struct Bitmaps {
-    /// For each bitmap, a bit for each of its lines that is not empty.
-    occupied: Vec<u8>,
+    /// For each bitmap, a bit for each 64th of the rules that it holds any of. Most packets that match
+    /// no rule are told by these alone.
+    summaries: Vec<u64>,
+    /// The rules in such a part: a power of two.
+    part: usize,
     /// For each bitmap, the places of its lines.
     places: Vec<[u32; LINES]>,
     lines: Vec<Line>,
@@ -33,17 +36,25 @@ pub struct Bitmaps {
 impl Bitmaps {
     #[inline(always)]
     pub fn is_empty(&self, bitmap: u32) -> bool {
-        self.occupied[bitmap as usize] == 0
+        self.summaries[bitmap as usize] == 0
     }
 
-    /// The first rule that is in all of `bitmaps`.
+    /// The parts in which each of `bitmaps` holds some rule.
     #[inline(always)]
-    pub fn first_in_all(&self, bitmaps: impl Iterator<Item = u32> + Clone) -> Option<usize> {
+    pub fn candidates(&self, bitmaps: &[u32]) -> u64 {
+        (bitmaps.iter()).fold(u64::MAX, |all, &it| all & self.summaries[it as usize])
+    }
+
+    /// The first rule that is in all of `bitmaps`, which have these `candidates`.
+    #[inline(always)]
+    pub fn first_in_all(
+        &self,
+        bitmaps: impl Iterator<Item = u32> + Clone,
+        mut candidates: u64,
+    ) -> Option<usize> {
         let each = bitmaps.map(|bitmap| bitmap as usize);
-        let mut candidates =
-            (each.clone()).fold(self.occupied[0], |all, it| all & self.occupied[it]);
         while candidates != 0 {
-            let line = candidates.trailing_zeros() as usize;
+            let line = candidates.trailing_zeros() as usize * self.part / LINE_RULES;
             let mut common = [u64::MAX; LINE_RULES / 64];
             for bitmap in each.clone() {
                 let Line(words) = &self.lines[self.places[bitmap][line] as usize];
@@ -55,7 +66,8 @@ impl Bitmaps {
                     line * LINE_RULES + word * 64 + common[word].trailing_zeros() as usize,
                 );
             }
-            candidates &= candidates - 1;
+            let done = ((line + 1) * LINE_RULES) >> self.part.trailing_zeros();
+            candidates &= u64::MAX.checked_shl(done as u32).unwrap_or(0);
         }
         None
     }
@@ -73,6 +85,7 @@ pub struct Builder {
 impl Builder {
     pub fn new(rules: usize) -> Self {
         let mut builder = Self::default();
+        builder.built.part = rules.div_ceil(64).next_power_of_two();
         intern(
             &mut builder.lines,
             &mut builder.built.lines,
@@ -114,8 +127,20 @@ impl Builder {
         }
         *last = *bitmap;
         let number = intern(&mut self.bitmaps, &mut built.places, *places);
-        let occupied = (0..LINES).map(|line| u8::from(places[line] != 0) << line);
-        built.occupied.resize(built.places.len(), occupied.sum());
+        if number as usize == built.summaries.len() {
+            let words = bitmap.iter().flat_map(|line| line.0).enumerate();
+            let summary = words.fold(0, |mut summary, (place, mut word)| {
+                while word != 0 {
+                    let part = (place * 64 + word.trailing_zeros() as usize) / built.part;
+                    summary |= 1 << part;
+                    word &= u64::MAX
+                        .checked_shl(((part + 1) * built.part - place * 64) as u32)
+                        .unwrap_or(0);
+                }
+                summary
+            });
+            built.summaries.push(summary);
+        }
         number
     }
 }

@@ -95,12 +95,17 @@ impl Acl {
     }
 }
 
+/// For IPv4 and for IPv6.
+type Queries = (Vec<Query<u32>>, Vec<Query<u128>>);
+
 /// The lookups of one batch.
 pub struct Search {
     /// The caller's number for each packet, and the bitmap of each of its fields.
     packets: Vec<(u32, [u32; FIELDS])>,
     /// For the source and the destination.
     addresses: [Queries; 2],
+    /// The places of the packets that may match a rule, with their candidates.
+    doubtful: Box<[(usize, u64); BATCH]>,
     matches: Vec<(usize, usize)>,
 }
 
@@ -109,6 +114,7 @@ impl Search {
         Self {
             packets: Vec::with_capacity(BATCH),
             addresses: [(); 2].map(|()| (Vec::with_capacity(BATCH), Vec::with_capacity(BATCH))),
+            doubtful: Box::new([(0, 0); BATCH]),
             matches: Vec::with_capacity(BATCH),
         }
     }
@@ -151,9 +157,17 @@ impl Search {
         cpu::accelerated(
             #[inline(always)]
             || {
-                for (number, bitmaps) in &self.packets {
+                // The list is made without a branch, since which packets join it is unpredictable.
+                let mut count = 0;
+                for (place, (_, bitmaps)) in self.packets.iter().enumerate() {
+                    let candidates = acl.bitmaps.candidates(bitmaps);
+                    self.doubtful[count % BATCH] = (place, candidates);
+                    count += usize::from(candidates != 0);
+                }
+                for &(place, candidates) in &self.doubtful[..count] {
+                    let (number, bitmaps) = &self.packets[place];
                     let used = acl.used.iter().map(|&field| bitmaps[field]);
-                    if let Some(rule) = acl.bitmaps.first_in_all(used) {
+                    if let Some(rule) = acl.bitmaps.first_in_all(used, candidates) {
                         self.matches.push((*number as usize, rule));
                     }
                 }
