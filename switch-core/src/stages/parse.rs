@@ -124,7 +124,9 @@ fn parse_tags(
         (l3, flags) = (l3 + format.len(), flags | flag);
         ethertype = be16(bytes, l3 - 2).ok_or(DropReason::Runt)?;
         // It would hide the packet from the access rules, until an external port strips it.
-        if is_vlan_tag(ethertype) || ibcs.and_then(|it| csig_format(ethertype, it)).is_some() {
+        let is_tag =
+            || is_vlan_tag(ethertype) || ibcs.and_then(|it| csig_format(ethertype, it)).is_some();
+        if !matches!(ethertype, TYPE_IPV4 | TYPE_IPV6) && is_tag() {
             return Err(DropReason::CsigNotLast);
         }
     }

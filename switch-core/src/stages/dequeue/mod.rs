@@ -150,12 +150,16 @@ fn take<H: Host>(
         let slots = &mut slots[..count];
         let Some(first) = slots.first() else { break };
         group = first.meta.priority_group();
-        if is_cold {
-            (slots.iter().flat_map(|it| &it.frame)).for_each(Frame::prefetch);
-        }
-        match together {
+        match together && !is_cold {
             true => delays.record(histogram, cx.now - first.arrived, count as u64),
-            false => (slots.iter()).for_each(|it| delays.record(histogram, cx.now - it.arrived, 1)),
+            false => slots.iter().for_each(|slot| {
+                // Recording goes on while the processor looks for the frame's page.
+                slot.frame
+                    .iter()
+                    .filter(|_| is_cold)
+                    .for_each(Frame::prefetch);
+                delays.record(histogram, cx.now - slot.arrived, 1);
+            }),
         }
         if flags.intersects(Flags::SIGNAL | Flags::TRACED) {
             let place = (settings.port(id.port()).locator, port.shaper.rate());

@@ -95,9 +95,6 @@ impl Acl {
     }
 }
 
-/// For IPv4 and for IPv6.
-type Queries = (Vec<Query<u32>>, Vec<Query<u128>>);
-
 /// The lookups of one batch.
 pub struct Search {
     /// The caller's number for each packet, and the bitmap of each of its fields.

@@ -64,7 +64,12 @@ pub fn freeze(frame: &mut [u8], meta: &Meta, ibcs: &Ibcs) {
 pub fn update(frame: &mut [u8], meta: &Meta, waited: Nanos, locals: &mut Locals) {
     locals.waited_for(waited);
     if let Some(place) = meta.csig() {
-        Tag::edit(frame, place, |tag| tag::update(tag, locals));
+        Tag::edit(
+            frame,
+            place,
+            #[inline(always)]
+            |tag| tag::update(tag, locals),
+        );
     }
     if let Some(mut field) = udp::Field::of(frame, meta, locals.ibcs) {
         field.update(locals);

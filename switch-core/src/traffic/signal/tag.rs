@@ -44,12 +44,23 @@ pub fn update(tag: &mut Tag, locals: &mut Locals) {
     let Some(meaning) = meaning(*tag).filter(|_| !tag.is_frozen(dialect(csig))) else {
         return;
     };
-    let local = locals.encoded[kind][format as usize]
-        .or_else(|| Some(encode(csig, format, kind, locals.value(SIGNALS[kind])?)));
-    locals.encoded[kind][format as usize] = local;
+    let local = locals.encoded[kind][format as usize].or_else(|| local(locals, format, kind));
     if let Some(local) = locals.compare(local, tag.signal(), meaning) {
         tag.write(local, locals.locator, dialect(csig));
     }
+}
+
+/// S for the local value of the signal type `kind`, which is kept for the frames that follow.
+#[inline(never)]
+fn local(locals: &mut Locals, format: Format, kind: usize) -> Option<u32> {
+    let local = Some(encode(
+        &locals.ibcs.csig,
+        format,
+        kind,
+        locals.value(SIGNALS[kind])?,
+    ));
+    locals.encoded[kind][format as usize] = local;
+    local
 }
 
 /// S for `value` of the signal type `kind`.
