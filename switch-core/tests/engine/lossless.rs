@@ -5,8 +5,8 @@ use proptest::prelude::*;
 use proptest::sample::select;
 
 /// How long the senders take to obey, within `pfc.delay`.
-const REACTION: u64 = 8 * US;
-const CLASS: &str = "[[classes]];id = 0;lossless = true;[pfc];delay = '12us'";
+const REACTION: u64 = 40 * US;
+const CLASS: &str = "[[classes]];id = 0;lossless = true;[pfc];delay = '45us'";
 
 /// Sends frames back to back at 1 Gb/s, unless it is paused.
 struct Sender {
@@ -84,13 +84,13 @@ proptest! {
     fn nothing_is_lost_or_reordered_when_frames_are_flooded_fragmented_or_handed_over(
         (workers, storage, policy) in (1..=2usize, select(vec!["mbuf", "cells"]), select(vec!["dt", "static", "preemptive", "abm"])),
         (shared, limit) in (select(vec![40, 400]), select(vec!["max = '3KB'", "alpha = 0.125;max = '20KB'", "alpha = 8;max = '30KB'"])),
-        (members, mtu, stall) in (2..6usize, select(vec![1500, 576]), 0..300u64),
-        shapes in prop::collection::vec((any::<bool>(), select(vec![100, 257, 1000, 1514])), 60),
+        (members, mtu, stall) in (2..10usize, select(vec![1500, 576]), 0..300u64),
+        shapes in prop::collection::vec((prop::bool::weighted(0.8), select(vec![100, 257, 1000, 1514])), 60),
     ) {
         let settings = format!(
             "{CLASS};[profiles.default];{limit};[buffer];size = '{}KB';storage = '{storage}';policy = '{policy}'{}{}{}{};\
              [[neighbors]];address = '198.18.1.3';mac = '02:00:00:00:00:77'",
-            shared + 45,
+            shared + 80,
             interface("port = 'p0'", 0),
             interface("port = 'p2'", 2),
             interface("vlan = 10", 1),
