@@ -70,20 +70,6 @@ impl Profile {
         aging: None,
         trim: false,
     };
-
-    /// The depth at which dynamic ECN or WRED first marks in a queue that stops at `limit`.
-    pub fn marking_depth(&self, limit: Bytes) -> Option<Bytes> {
-        let dynamic = self.dynamic_ecn.map(|ecn| ecn.threshold(limit));
-        let wred = self
-            .wred
-            .filter(|wred| wred.ecn)
-            .map(|wred| wred.ramps[0].min);
-        dynamic
-            .into_iter()
-            .chain(wred)
-            .min()
-            .filter(|depth| *depth <= limit)
-    }
 }
 
 impl Port {

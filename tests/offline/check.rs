@@ -32,17 +32,22 @@ fn limits_follow_the_formula_for_1_4_and_all_ports() {
         json!([6_000_000, 2_400_000, 244_898])
     );
     assert_eq!(
-        column(&report, "marking_bytes"),
+        column(&report, "ecn_threshold_bytes"),
         json!([5_000_000, 1_400_000, 50_000])
+    );
+    // The first mark comes where q = 12 MB - N * q - 1 MB.
+    assert_eq!(
+        column(&report, "marking_bytes"),
+        json!([5_500_000, 2_200_000, 224_490])
     );
     assert_eq!(column(&report, "ecn_region"), json!(["A", "A", "B"]));
     assert_eq!(
         column(&report, "headroom_bytes"),
-        json!([1_000_000, 1_000_000, 194_898])
+        json!([500_000, 200_000, 20_408])
     );
     assert_eq!(
         column(&report, "marking_delay_ns"),
-        json!([400_000, 112_000, 4000])
+        json!([440_000, 176_000, 17_959])
     );
     assert_eq!(
         column(&report, "limit_delay_ns"),
@@ -84,12 +89,12 @@ fn wred_gives_the_marking_point_when_it_comes_first() {
     let profile = "profiles.default = { wred.min = '125KB', dynamic_ecn = { offset = '1MB', floor = '9KB' } }";
     Desk::new(&format!("{profile}{}", ports(1, "10G")))
         .check(&[])
-        .said("1 6MB 125KB WRED,A 5.88MB 100us 4.8ms");
+        .said("1 6MB 125KB WRED 5.88MB 100us 4.8ms");
 }
 
 #[test]
 fn ten_gbps_and_100_us_give_an_offset_of_165_kb_and_a_floor_of_20_kb() {
-    let recommended = "dynamic_ecn = { offset = \"165KB\", floor = \"20KB\" }";
+    let recommended = "dynamic_ecn = { offset = \"165KB\", floor = \"20KB\", ceiling = \"165KB\", per_queue = true }";
     Desk::new(&ports(2, "10G"))
         .check(&["--rtt", "100us"])
         .said(recommended);
@@ -141,10 +146,52 @@ fn the_report_fits_80_columns_even_with_the_longest_name() {
         "ports = [{{ name = '{}', speed = '1Kbps' }}]",
         "x".repeat(200)
     );
-    let ran = Desk::new(&config).check(&["--rtt", "1s"]).succeeded();
+    let ran = Desk::new(&config)
+        .check(&["--rtt", "1s", "--explain", "--roce"])
+        .succeeded();
+    // A setting to paste stays on one line.
     assert!(
-        ran.stdout.lines().all(|line| line.len() <= 80),
+        ran.stdout
+            .lines()
+            .all(|line| line.len() <= 80 || line.contains(" = {")),
         "{}",
         ran.stdout
     );
+}
+
+#[test]
+fn no_row_has_more_congested_ports_than_have_the_profile() {
+    assert_eq!(
+        column(&report(&ports(2, "10G"), &[]), "ports"),
+        json!([1, 2])
+    );
+    let own = format!("profiles.a = {{}}{}\nprofiles.3 = 'a'", ports(6, "10G"));
+    assert_eq!(column(&report(&own, &[]), "ports"), json!([1]));
+    assert_eq!(
+        column(&report(&ports(9, "10G"), &["--fan-in", "7"]), "ports"),
+        json!([1, 4, 7, 9])
+    );
+}
+
+#[test]
+fn explain_draws_each_row_and_says_what_sets_its_first_mark() {
+    let profile =
+        "profiles.default.dynamic_ecn = { offset = '1MB', floor = '9KB', ceiling = '3MB' }";
+    let bar = format!("{}{}X", ".".repeat(36), "m".repeat(36));
+    Desk::new(&format!("{profile}{}", ports(4, "10G")))
+        .check(&["--explain"])
+        .said(&format!("marks from 3MB, which is its `ceiling`. Its senders may add 3MB more before the first drop. {bar}"))
+        .said("With 4 ports congested, each queue fills to 2.4MB. It marks from 2.2MB");
+}
+
+#[test]
+fn advice_on_roce_refuses_a_wrong_length_and_says_when_the_buffer_is_too_small() {
+    let desk = Desk::new(&ports(32, "400G"));
+    for length in ["5ft", "3mm", "1e9km", "nan"] {
+        desk.check(&["--roce", "--cable", length])
+            .refused("such as 100m");
+    }
+    desk.check(&["--roce", "--cable", "2km"])
+        .said("delay = \"23us\"")
+        .said("too small");
 }

@@ -4,6 +4,7 @@ mod advice;
 mod capture_files;
 mod check;
 mod manual;
+mod predictions;
 mod real_captures;
 mod replay;
 mod results;

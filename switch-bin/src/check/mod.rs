@@ -1,23 +1,32 @@
 //! Where a configuration's queues mark and drop, worked out before any traffic flows.
 
+mod advice;
+mod explain;
+mod rows;
 mod text;
 
-use crate::failure::BadInput;
+pub use advice::RoundTrips;
+
+use advice::{Recommendation, Roce};
+use rows::{Congested, Incast};
 use serde::Serialize;
 use std::collections::BTreeSet;
 use switch_config::{
-    Bytes, Class, Committed, Config, DynamicEcn, Loaded, Nanos, PortId, Profile, Rate,
+    Bytes, Class, Committed, Config, DualQ, Loaded, Policy, PortId, Predictor, Profile, Rate,
 };
-use switch_core::sizing::ecn_threshold;
-use switch_core::stats::EcnRegion;
 
 const REPORT_VERSION: u32 = 1;
 
-/// The round trips to recommend settings for.
+/// What to advise on, besides the configuration as it stands.
 #[derive(Clone, Copy)]
-pub struct Question {
-    rtt: Nanos,
-    min_rtt: Nanos,
+pub struct Questions {
+    pub round_trips: Option<RoundTrips>,
+    /// A number of senders or congested ports to give a row of its own.
+    pub fan_in: Option<usize>,
+    /// The longest cable in metres, for advice on RoCE.
+    pub roce_cable: Option<u32>,
+    /// Whether to draw each row and put it into words.
+    pub explain: bool,
 }
 
 /// What `check` prints. The field names are those of `--json`.
@@ -30,6 +39,12 @@ pub struct Report {
     /// Present if a round-trip time was given.
     #[serde(skip_serializing_if = "Option::is_none")]
     recommendations: Option<Vec<Recommendation>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    roce: Option<Roce>,
+    #[serde(skip)]
+    dualq: Option<DualQ>,
+    #[serde(skip)]
+    explain: bool,
 }
 
 #[derive(Serialize)]
@@ -53,50 +68,12 @@ struct Group {
     speed_bps: Option<Rate>,
     /// For lossless classes: what each may receive on a port after asking for a pause.
     pfc_headroom_bytes: Option<Bytes>,
+    /// For lossless classes it has one row: the largest incast.
     congested: Vec<Congested>,
+    /// Empty unless the classes are lossless.
+    incast: Vec<Incast>,
     #[serde(skip)]
     profile: Profile,
-}
-
-/// The steady state with one saturated queue on each of some ports.
-#[derive(Serialize)]
-struct Congested {
-    ports: usize,
-    limit_bytes: Bytes,
-    ecn_threshold_bytes: Option<Bytes>,
-    ecn_region: EcnRegion,
-    /// Where dynamic ECN or WRED first marks.
-    marking_bytes: Option<Bytes>,
-    /// From the first mark to the limit.
-    headroom_bytes: Option<Bytes>,
-    marking_delay_ns: Option<Nanos>,
-    limit_delay_ns: Option<Nanos>,
-    /// What all the congested queues hold together.
-    buffer_used_bytes: Bytes,
-}
-
-#[derive(Serialize)]
-struct Recommendation {
-    ports: Vec<String>,
-    speed_bps: Rate,
-    /// Whether the ports have no speed of their own.
-    speed_assumed: bool,
-    mtu: u16,
-    rtt_ns: Nanos,
-    min_rtt_ns: Nanos,
-    offset_bytes: Bytes,
-    floor_bytes: Bytes,
-}
-
-impl Question {
-    pub fn new(rtt: Nanos, min_rtt: Option<Nanos>) -> Result<Self, BadInput> {
-        match min_rtt.unwrap_or(Nanos(rtt.0 / 10)) {
-            min_rtt if min_rtt <= rtt => Ok(Self { rtt, min_rtt }),
-            longer => Err(BadInput(format!(
-                "--min-rtt {longer} is longer than --rtt {rtt}; swap them"
-            ))),
-        }
-    }
 }
 
 impl Report {
@@ -104,7 +81,7 @@ impl Report {
         Loaded {
             config, warnings, ..
         }: Loaded,
-        question: Option<Question>,
+        questions: Questions,
     ) -> Self {
         let committed = config.committed();
         let buffer = config.buffer;
@@ -119,8 +96,11 @@ impl Report {
                 reserved_bytes: committed.reserved,
                 pfc_headroom_bytes: committed.headroom,
             },
-            profiles: groups(&config, committed),
-            recommendations: question.map(|question| recommendations(&config, question)),
+            profiles: groups(&config, committed, questions.fan_in),
+            recommendations: (questions.round_trips).map(|it| Recommendation::all(&config, it)),
+            roce: (questions.roce_cable).map(|cable| Roce::new(&config, cable, questions.fan_in)),
+            dualq: config.dualq,
+            explain: questions.explain,
         }
     }
 }
@@ -137,86 +117,59 @@ fn grouped<K: PartialEq, V>(pairs: impl IntoIterator<Item = (K, V)>) -> Vec<(K, 
     groups
 }
 
-fn groups(config: &Config, committed: Committed) -> Vec<Group> {
+fn groups(config: &Config, committed: Committed, fan_in: Option<usize>) -> Vec<Group> {
     let behaviour = |port: PortId, class: Class| {
-        let headroom = config.classes[class.index()]
-            .lossless
-            .then(|| config.pfc_headroom(port));
+        let settings = &config.classes[class.index()];
         (
             config.profile_name(port, class),
             config.profile(port, class),
             config.drain_rate(port, class),
-            headroom,
+            settings.lossless.then(|| config.pfc_headroom(port)),
+            // ABM's limit follows the share of the port that a class's rate is.
+            (settings.rate.zip(config.ports[port.index()].speed))
+                .filter(|_| config.buffer.policy == Policy::Abm),
         )
     };
     let on_each_port = config.port_ids().flat_map(|port| {
-        let alike = grouped(Class::all().map(|class| (behaviour(port, class), class.id())));
-        alike
-            .into_iter()
-            .map(move |alike| (alike, config.ports[port.index()].name.clone()))
+        let alike = grouped(Class::all().map(|class| (behaviour(port, class), class)));
+        alike.into_iter().map(move |alike| (alike, port))
     });
-    let counts = BTreeSet::from([1, 4, config.ports.len()]);
+    let counts = |most: usize| {
+        BTreeSet::from([1, 4, fan_in.unwrap_or(1), most].map(|it| it.min(most).max(1)))
+    };
     let mut groups = Vec::new();
-    for (((name, profile, speed, headroom), classes), ports) in grouped(on_each_port) {
-        let steady_state = |ports: &usize| congested(config, committed, &profile, speed, *ports);
+    for (((name, profile, speed, headroom, _), classes), ports) in grouped(on_each_port) {
+        let predictor = Predictor::new(config, (ports[0], classes[0]), committed);
+        let (congested, incast) = if headroom.is_some() {
+            let senders = config.ports.len() - 1;
+            let rows = counts(senders)
+                .into_iter()
+                .map(|senders| Incast::new(&predictor, senders));
+            let largest = Congested::lossless(&predictor.incast(senders.max(1)), &profile, speed);
+            (vec![largest], rows.collect())
+        } else {
+            let has_profile =
+                |port: &PortId| Class::all().any(|class| config.profile_name(*port, class) == name);
+            let rows = counts(config.port_ids().filter(has_profile).count()).into_iter();
+            let row =
+                |ports| Congested::lossy(&predictor.congestion(ports), ports, &profile, speed);
+            (rows.map(row).collect(), Vec::new())
+        };
         groups.push(Group {
             name: name.into(),
             built_in: !config.profiles.contains_key(name),
-            ports,
-            classes,
+            ports: ports
+                .iter()
+                .map(|port| config.ports[port.index()].name.clone())
+                .collect(),
+            classes: classes.iter().map(|class| class.id()).collect(),
             speed_bps: speed,
             pfc_headroom_bytes: headroom,
-            congested: counts.iter().map(steady_state).collect(),
+            congested,
+            incast,
             profile,
         });
     }
     groups.sort_by(|one, other| one.name.cmp(&other.name));
     groups
-}
-
-fn congested(
-    config: &Config,
-    committed: Committed,
-    profile: &Profile,
-    speed: Option<Rate>,
-    ports: usize,
-) -> Congested {
-    let limit = config.settled_limit(profile, ports, committed);
-    let dynamic = profile.dynamic_ecn.map(|ecn| ecn_threshold(limit, &ecn));
-    let marking = profile.marking_depth(limit);
-    Congested {
-        ports,
-        limit_bytes: limit,
-        ecn_threshold_bytes: dynamic.map(|(threshold, _)| threshold),
-        ecn_region: dynamic.map_or(EcnRegion::Off, |(_, region)| region),
-        marking_bytes: marking,
-        headroom_bytes: marking.map(|marking| limit - marking),
-        marking_delay_ns: speed
-            .zip(marking)
-            .map(|(speed, marking)| speed.time_for(marking)),
-        limit_delay_ns: speed.map(|speed| speed.time_for(limit)),
-        buffer_used_bytes: Bytes(limit.0 * ports as u64).min(config.buffer.size),
-    }
-}
-
-fn recommendations(config: &Config, Question { rtt, min_rtt }: Question) -> Vec<Recommendation> {
-    let kinds = grouped(config.port_ids().zip(&config.ports).map(|(id, port)| {
-        let kind = (port.speed, port.mtu, config.lowest_useful_floor(id));
-        (kind, port.name.clone())
-    }));
-    let recommend = |((own_speed, mtu, lowest_floor), ports): ((Option<Rate>, u16, _), _)| {
-        let speed = own_speed.unwrap_or(Rate::ASSUMED);
-        let DynamicEcn { offset, floor, .. } = DynamicEcn::recommended(speed, rtt, min_rtt, mtu);
-        Recommendation {
-            ports,
-            speed_bps: speed,
-            speed_assumed: own_speed.is_none(),
-            mtu,
-            rtt_ns: rtt,
-            min_rtt_ns: min_rtt,
-            offset_bytes: offset,
-            floor_bytes: floor.max(lowest_floor),
-        }
-    };
-    kinds.into_iter().map(recommend).collect()
 }

@@ -1,6 +1,6 @@
 //! `cellswitch check`.
 
-use crate::check::{Question, Report};
+use crate::check::{Questions, Report, RoundTrips};
 use crate::files::{load_config, shown, warn};
 use std::io::Write;
 use std::path::PathBuf;
@@ -10,12 +10,24 @@ use switch_config::{Nanos, Rate, limits};
 pub struct Args {
     /// The configuration file
     config: PathBuf,
-    /// Recommend dynamic ECN's offset and floor for this round-trip time, such as 100us
+    /// Recommend dynamic ECN's settings for this round-trip time, such as 100us
     #[arg(long, value_name = "TIME", value_parser = round_trip)]
     rtt: Option<Nanos>,
     /// The shortest round trip, which sizes the floor [default: a tenth of --rtt]
     #[arg(long, value_name = "TIME", requires = "rtt", value_parser = round_trip)]
     min_rtt: Option<Nanos>,
+    /// Recommend a lossless class for RoCE: Kmin, Kmax, Pmax, alpha and headroom
+    #[arg(long)]
+    roce: bool,
+    /// The longest cable, which sizes the headroom, such as 100m or 2km
+    #[arg(long, value_name = "LENGTH", requires = "roce", value_parser = metres, default_value = "100m")]
+    cable: u32,
+    /// The senders in an incast, for --roce and as a row in each table [default: all other ports]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..))]
+    fan_in: Option<u8>,
+    /// Draw each row of the tables, and put it into words
+    #[arg(long, conflicts_with = "json")]
+    explain: bool,
     /// The speed to assume for ports that have none, such as 25Gbps
     #[arg(long, value_name = "RATE", value_parser = speed)]
     speed: Option<Rate>,
@@ -31,11 +43,14 @@ impl Args {
         for port in &mut loaded.config.ports {
             port.speed = port.speed.or(self.speed);
         }
-        let question = self
-            .rtt
-            .map(|rtt| Question::new(rtt, self.min_rtt))
-            .transpose()?;
-        let report = Report::new(loaded, question);
+        let round_trips = self.rtt.map(|rtt| RoundTrips::new(rtt, self.min_rtt));
+        let questions = Questions {
+            round_trips: round_trips.transpose()?,
+            fan_in: self.fan_in.map(usize::from),
+            roce_cable: self.roce.then_some(self.cable),
+            explain: self.explain,
+        };
+        let report = Report::new(loaded, questions);
         let text = match self.json {
             true => serde_json::to_string_pretty(&report)? + "\n",
             false => format!("{} is valid.\n\n{report}", shown(&self.config)),
@@ -46,6 +61,23 @@ impl Args {
 
 fn round_trip(text: &str) -> Result<Nanos, String> {
     within(text, &(Nanos(1)..=Nanos(60_000_000_000)))
+}
+
+fn metres(text: &str) -> Result<u32, String> {
+    let number = text.trim().trim_end_matches('m');
+    let (number, scale) = number
+        .strip_suffix('k')
+        .map_or((number, 1.0), |number| (number, 1000.0));
+    let metres = number
+        .trim()
+        .parse::<f64>()
+        .ok()
+        .map(|number| number * scale);
+    let metres =
+        metres.filter(|metres| (0.0..=1e6).contains(metres) && !text.trim().ends_with("mm"));
+    metres
+        .map(|metres| metres.ceil() as u32)
+        .ok_or_else(|| "write a length of up to 1000km, such as 100m".into())
 }
 
 fn speed(text: &str) -> Result<Rate, String> {

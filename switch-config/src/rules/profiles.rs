@@ -2,7 +2,10 @@
 
 use super::Subject;
 use crate::warnings::Warnings;
-use crate::{Aging, Bytes, Class, MarkAt, Nanos, Node, PortId, Profile, Rate, Threshold};
+use crate::{
+    Aging, Bytes, Class, FirstMark, MarkAt, Nanos, Node, PortId, Predictor, Profile, Rate,
+    Threshold,
+};
 use std::collections::HashSet;
 
 const FLAPS: &str = "it is not below `congestion`, so the mode can flap with every packet; \
@@ -21,12 +24,14 @@ pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
             continue;
         };
         used.insert(name);
+        let alone = Predictor::new(config, (port, class), committed).congestion(1);
         let queue = Queue {
             subject,
             port,
             class,
             profile,
-            deepest: config.settled_limit(profile, 1, committed),
+            deepest: alone.limit,
+            marking: alone.first_mark.map(FirstMark::depth),
         };
         if config.classes[class.index()].lossless {
             queue.ignored_when_lossless(warnings);
@@ -104,6 +109,8 @@ struct Queue<'a> {
     profile: &'a Profile,
     /// The most that it can hold.
     deepest: Bytes,
+    /// Where it first marks, if it alone is congested.
+    marking: Option<Bytes>,
 }
 
 impl<'a> Queue<'a> {
@@ -229,13 +236,13 @@ impl<'a> Queue<'a> {
             .profile
             .aging
             .zip(config.drain_rate(self.port, self.class))
-            && let Some(marking) = self.profile.marking_depth(self.deepest)
+            && let Some(marking) = self.marking
             && let (keys, lifetime) = lifetime_below(aging, marking, self.deepest)
             && lifetime < rate.time_for(marking)
         {
             let message = format!(
                 "ageing drops before ECN can mark: on port `{}` at {rate}, packets expire after {lifetime}, \
-                 but marking starts at a depth of {}, which is {}; lengthen it, or mark sooner with `wred` or a lower `max`",
+                 but marking starts at a depth of {}, which is {}; lengthen it, or mark sooner with a `ceiling`, `wred` or a lower `max`",
                 config.ports[self.port.index()].name,
                 marking.rounded(),
                 rate.time_for(marking).rounded()

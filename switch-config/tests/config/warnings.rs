@@ -34,7 +34,7 @@ fn an_offset_or_floor_beyond_what_a_queue_holds_is_a_warning() {
 
 #[test]
 fn ageing_that_drops_before_ecn_marks_is_a_warning() {
-    // Marking starts at 5 MB, which is 4 ms at 10 Gb/s.
+    // Marking starts where q = 12 MB - q - 1 MB: at 5.5 MB, which is 4.4 ms at 10 Gb/s.
     let profile = |aging| {
         format!(
             "profiles.default = {{ aging = {{ {aging} }}, dynamic_ecn = {{ offset = '1MB', floor = 3000 }} }}"
@@ -43,7 +43,7 @@ fn ageing_that_drops_before_ecn_marks_is_a_warning() {
     assert_warns(
         &profile("base = '3ms'"),
         "profiles.default.aging.base",
-        "which is 4ms",
+        "which is 4.4ms",
     );
     assert_warns(
         &profile("base = '1s', reduced = '3ms', congestion = '50%'"),
