@@ -18,7 +18,7 @@ FROM ${BASE} AS from-deb
 ONBUILD COPY cellswitch_*.deb /cellswitch.deb
 
 FROM from-${FROM} AS package
-RUN dpkg-deb --field /cellswitch.deb Depends >/depends
+RUN dpkg-deb --field /cellswitch.deb Depends >/depends && dpkg-deb --extract /cellswitch.deb /files
 
 FROM ${BASE}
 # The dependencies have a layer of their own, which outlives changes to the program.
@@ -28,6 +28,8 @@ RUN apt-get update \
     && apt-get clean && rm -r /var/lib/apt/lists/* /tmp/depends
 COPY --from=package /cellswitch.deb /tmp/
 RUN dpkg --install /tmp/cellswitch.deb && rm /tmp/cellswitch.deb
+# In place of the package's two taps, the image bridges eth1, eth2 and so on as they appear.
+COPY --from=package /files/usr/share/doc/cellswitch/configs/container.toml /etc/cellswitch/cellswitch.toml
 
 HEALTHCHECK --interval=5s --timeout=5s --start-period=30s CMD ["cellswitch", "show", "ports"]
 ENTRYPOINT ["cellswitch"]

@@ -1,6 +1,6 @@
 //! The Debian package, and the container lab that installs it.
 
-use crate::lab::{PROGRAM, lab, skip, veth_ports, wait_until};
+use crate::lab::{PROGRAM, is_root, lab, skip, veth_ports, wait_until};
 use crate::tcp::transfer;
 use std::os::unix::net::UnixDatagram;
 use std::path::Path;
@@ -91,4 +91,17 @@ fn an_incast_over_the_compose_lab_is_marked_and_delivered() {
     let folder = tempfile::tempdir().unwrap();
     let report = script("docker/lab/run.sh", &[Path::new(&package(folder.path()))]);
     assert!(report.contains("The lab passed"), "{report}");
+}
+
+#[test]
+fn the_image_starts_without_links_takes_up_jumbo_veths_and_respects_dockers_limits() {
+    if !(succeeds("docker", "info") && is_root()) {
+        return skip("Docker is not available, or moving a veth into a container is not allowed");
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let report = script(
+        "docker/late-links.sh",
+        &[Path::new(&package(folder.path()))],
+    );
+    assert!(report.contains("The image passed"), "{report}");
 }
