@@ -25,5 +25,5 @@ mod runtime;
 mod warning;
 
 pub use os::peer_groups;
-pub use runtime::{Dataplane, Loop, WorkerStats};
+pub use runtime::{Dataplane, Loop, WorkerStats, is_worker_thread};
 pub use warning::Warning;

@@ -64,6 +64,13 @@ fn ports_wait_for_their_interfaces_and_take_their_mtus() {
 }
 
 #[test]
+fn a_wildcard_in_a_device_is_answered_with_the_way_to_write_a_range() {
+    let lab = lab!();
+    let switch = lab.switch(&port("all", "af_packet:eth*"));
+    assert!(switch.wait_for_warning("no_interface").contains("range = "));
+}
+
+#[test]
 fn a_port_of_dpdks_own_driver_waits_for_its_interface_too() {
     let lab = lab!();
     let h1 = lab.host(1);

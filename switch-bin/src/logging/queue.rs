@@ -46,7 +46,8 @@ impl Write for Stderr {
         }
         state.lines.push_back(line.to_vec());
         CHANGED.notify_all();
-        if !state.is_stalled {
+        // A driver may log from a worker, whose traffic would wait too.
+        if !state.is_stalled && !switch_dataplane::is_worker_thread() {
             wait_until_written(state, LONGEST_WAIT);
         }
         Ok(line.len())

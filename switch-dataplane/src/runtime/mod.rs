@@ -21,6 +21,7 @@ mod threads;
 mod worker;
 
 pub use loops::Loop;
+pub use start::is_worker_thread;
 pub use stats::WorkerStats;
 
 use crate::device::Monitor;

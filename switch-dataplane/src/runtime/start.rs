@@ -20,10 +20,20 @@ use crate::dpdk::{Eal, Pools};
 use crate::probe::Collector;
 use anyhow::Context;
 use crossbeam::queue::ArrayQueue;
+use std::cell::Cell;
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread::JoinHandle;
 use switch_config::{Config, Idle, PortId};
 use switch_core::Switch;
+
+thread_local! {
+    static IS_WORKER: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether this thread forwards packets, and so must not wait for anything.
+pub fn is_worker_thread() -> bool {
+    IS_WORKER.get()
+}
 
 impl Dataplane {
     /// Starts forwarding. This can be done once in a process. It moves the threads that exist off the
@@ -212,6 +222,7 @@ fn spawn_worker(worker: Worker, core: usize, eal: Eal) -> anyhow::Result<JoinHan
             Err(error) => (None, Err(error)),
         };
         if report.send(outcome).is_ok() && registration.is_some() {
+            IS_WORKER.set(true);
             worker.run();
         }
     })?;

@@ -208,7 +208,7 @@ impl Supervisor {
         let names: Vec<_> = ports
             .filter_map(|port| Some(port.monitor.interface()?.name()))
             .collect();
-        let message = match names[..] {
+        let mut message = match names[..] {
             [] => return None,
             [name] => format!(
                 "waiting for the interface {name}, which is not in this network namespace; \
@@ -220,6 +220,10 @@ impl Supervisor {
                 listed(&names)
             ),
         };
+        if names.iter().any(|name| name.contains(['*', '?', '[', '+'])) {
+            message += "; a name takes no wildcard, so for many interfaces write range = \"1-48\" \
+                        in the port, and {n} in its name and device";
+        }
         Some(Problem::new("no_interface", message))
     }
 }
