@@ -7,7 +7,8 @@ import struct
 import subprocess
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
+from functools import partial
 
 from . import configs
 from .cases import cellswitch
@@ -44,32 +45,49 @@ def one_flow(name: str) -> float:
 
 
 def tcp(rounds: int) -> None:
-    def ours(cleanup: ExitStack, links: list[str]) -> Program:
-        return Cellswitch(cleanup).start(configs.switch([f"af_packet:{it}" for it in links], speed=None))
+    def bridge(_: ExitStack, links: list[str]) -> None:
+        sh(f"ip link add {links[0]}-br up type bridge")
+        for link in links:
+            sh(f"ip link set {link} master {links[0]}-br")
 
-    def theirs(cleanup: ExitStack, links: list[str]) -> Program:
+    def testpmd(cleanup: ExitStack, links: list[str]) -> Program:
         return Testpmd(cleanup).start([f"net_af_packet{n},iface={it}" for n, it in enumerate(links)], "io")
 
-    setups: dict[str, tuple[str, Callable[[ExitStack, list[str]], Program], bool]] = {
-        "pmd": ("testpmd, hosts' offloads off", theirs, False),
-        "off": ("cellswitch, hosts' offloads off", ours, False),
-        "on": ("cellswitch, veths as Linux makes them", ours, True),
+    def ours(cleanup: ExitStack, links: list[str], keys: str = "") -> Program:
+        devices = [f"af_packet:{it}" for it in links]
+        return Cellswitch(cleanup).start(configs.switch(devices, speed=None, port_keys=[keys, keys]))
+
+    def ours_with_gro(cleanup: ExitStack, links: list[str]) -> Program:
+        for link in links:
+            sh(f"ethtool -K {link} gro on")
+        return ours(cleanup, links)
+
+    # Each has its title, its way to start, whether the hosts have their offloads on, and its target.
+    setups: dict[str, tuple[str, Callable[[ExitStack, list[str]], Program | None], bool, float | None]] = {
+        "pmd": ("testpmd, hosts' offloads off", testpmd, False, None),
+        "bridge": ("Linux bridge, hosts' offloads off", bridge, False, None),
+        "off": ("cellswitch, hosts' offloads off", ours, False, 1.0),
+        "single": ("  with merge_tcp = false", partial(ours, keys="merge_tcp = false"), False, None),
+        "gro": ("  with GRO on the ports' veths", ours_with_gro, False, None),
+        "on": ("cellswitch, veths as Linux makes them", ours, True, None),
+        "bridgeon": ("Linux bridge, veths as Linux makes them", bridge, True, None),
     }
     goodputs: dict[str, list[float]] = {name: [] for name in setups}
     with ExitStack() as cleanup:
         programs = {}
-        for name, (_, start, offloads) in setups.items():
-            programs[name] = start(cleanup, two_hosts(name, offloads))
-            programs[name].pause()
+        for name, (_, start, offloads, _) in setups.items():
+            if program := start(cleanup, two_hosts(name, offloads)):
+                programs[name] = program
+                program.pause()
         for _ in range(rounds):
-            for name, program in programs.items():
-                with program.running():
+            for name in setups:
+                with programs[name].running() if name in programs else nullcontext():
                     goodputs[name].append(one_flow(name))
-    print(f"Gb/s of one TCP flow over af_packet, unshaped, median of {rounds} turns")
-    for name, (title, _, _) in setups.items():
-        median, theirs_median = statistics.median(goodputs[name]), statistics.median(goodputs["pmd"])
-        remark = "" if name == "pmd" else ratio(median / theirs_median, "testpmd", 0.9)
-        print(f"  {title:40}{median / 1e9:6.2f}  {remark}")
+    print(f"Gb/s of one TCP flow over veths, unshaped, median of {rounds} turns")
+    for name, (title, _, _, target) in setups.items():
+        over_bridge = statistics.median(own / other for own, other in zip(goodputs[name], goodputs["bridge"], strict=True))
+        remark = "" if name == "bridge" else ratio(over_bridge, "the bridge with offloads off", target)
+        print(f"  {title:40}{statistics.median(goodputs[name]) / 1e9:6.2f}  {remark}")
 
 
 def one_way_delays(source: str, sink: str, probes: int) -> list[float]:

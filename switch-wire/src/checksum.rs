@@ -5,10 +5,15 @@
 pub fn sum(bytes: &[u8]) -> u16 {
     // The sum is the same in either byte order and any word size, and this form vectorises.
     let (words, rest) = bytes.as_chunks();
-    let mut last = [0; 4];
+    let mut last = [0; 8];
     last[..rest.len()].copy_from_slice(rest);
-    let widen = |word: &[u8; 4]| u64::from(u32::from_ne_bytes(*word));
-    let wide = words.iter().map(widen).sum::<u64>() + widen(&last);
+    let add = |(all, high): (u64, u64), word: &[u8; 8]| {
+        let word = u64::from_ne_bytes(*word);
+        (all.wrapping_add(word), high + (word >> 32))
+    };
+    let (all, high) = add(words.iter().fold((0, 0), add), &last);
+    // Taking the words' high halves out of their sum leaves that of the low halves.
+    let wide = all.wrapping_sub(high << 32) + high;
     let (narrow, carry) = (wide as u32).overflowing_add((wide >> 32) as u32);
     u16::from_be(fold(narrow + u32::from(carry)))
 }
@@ -57,6 +62,16 @@ mod tests {
     fn an_odd_byte_is_the_high_half_of_a_word() {
         assert_eq!(sum(&[0x00, 0x01, 0xf2]), 0xf201);
         assert_eq!(sum(&[0x00, 0x01, 0x00, 0x02, 0xf2]), 0xf203);
+    }
+
+    #[test]
+    fn every_carry_is_added_back_at_any_length() {
+        for len in (0..70).chain([1499, 65_535]) {
+            let bytes: Vec<_> = (0..len).map(|at| 0xff - (at % 3) as u8).collect();
+            let word = |pair: &[u8]| u16::from_be_bytes([pair[0], *pair.get(1).unwrap_or(&0)]);
+            let by_words = bytes.chunks(2).map(word).map(u32::from).sum();
+            assert_eq!(sum(&bytes), fold(by_words), "{len}");
+        }
     }
 
     #[test]

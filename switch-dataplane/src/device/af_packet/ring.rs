@@ -4,6 +4,7 @@ use super::offload::HEADER_LEN;
 use crate::os::Mapping;
 use std::os::fd::RawFd;
 use std::sync::atomic::{AtomicU32, Ordering};
+use switch_core::cache;
 
 /// The most that the kernel puts before a frame: its header, an address and the offload header.
 const SLOT_OVERHEAD: usize = 96;
@@ -71,22 +72,45 @@ impl Ring {
     }
 
     #[inline]
+    fn after(&self, slot: usize) -> usize {
+        Some(slot + self.slot_len)
+            .filter(|&next| next != self.len)
+            .unwrap_or(0)
+    }
+
+    /// A ring is larger than the cache. If the next slot is filled, this fetches `len` bytes of it,
+    /// since a frame is likely to be as long as the last one.
+    #[inline]
+    fn prefetch_next(&self, len: usize) {
+        if self.filled(self.next).is_some() {
+            let start = self.memory.start();
+            cache::prefetch_line(start.wrapping_add(self.after(self.next)));
+            for at in (self.next..self.next + len).step_by(cache::LINE) {
+                cache::prefetch_line(start.wrapping_add(at));
+            }
+        }
+    }
+
+    /// The status word of the slot at this offset, if the kernel has handed that over.
+    #[inline]
+    fn filled<'a>(&self, slot: usize) -> Option<&'a AtomicU32> {
+        // SAFETY: each slot lies in the mapping, is aligned, and starts with its status word. No
+        // caller keeps the word for longer than it borrows the ring.
+        let status = unsafe { AtomicU32::from_ptr(self.memory.start().wrapping_add(slot).cast()) };
+        (status.load(Ordering::Acquire) & libc::TP_STATUS_USER != 0).then_some(status)
+    }
+
+    #[inline]
     pub fn take(&mut self) -> Option<Slot<'_>> {
         let start = self.memory.start().wrapping_add(self.next);
-        // SAFETY: each slot lies in the mapping, is aligned, and starts with its status word.
-        let status = unsafe { AtomicU32::from_ptr(start.cast()) };
-        if status.load(Ordering::Acquire) & libc::TP_STATUS_USER == 0 {
-            return None;
-        }
-        self.next += self.slot_len;
-        if self.next == self.len {
-            self.next = 0;
-        }
+        let status = self.filled(self.next)?;
+        self.next = self.after(self.next);
         // SAFETY: the kernel leaves the slot alone until the status is written, when `Slot` drops.
         let header = unsafe { start.cast::<libc::tpacket2_hdr>().read() };
         let from = usize::from(header.tp_mac) - HEADER_LEN;
         let len = HEADER_LEN + header.tp_snaplen as usize;
         assert!(from >= size_of_val(&header) && from + len <= self.slot_len);
+        self.prefetch_next(from + len);
         Some(Slot {
             status,
             // SAFETY: as above, and the range was just checked to lie in the slot, past the status.
