@@ -8,6 +8,9 @@ use switch_core::Moved;
 /// or a virtual machine that migrates, moves a few times at most.
 const MOVES: u32 = 8;
 const WINDOW: Nanos = Nanos(2_000_000_000);
+/// A host's address also moves between its own port and the loop, once for each broadcast that it
+/// sends. That is this many times rarer than the moves within the loop, or more.
+const BYSTANDER: u32 = 4;
 /// A loop is reported again after this long, and is over once no address has flapped for as long.
 const PERIOD: Nanos = Nanos(10_000_000_000);
 
@@ -27,6 +30,7 @@ pub struct LoopDetector {
     window_start: Nanos,
     /// The moves in this window, of which the workers' queue lets through only so many.
     moves: HashMap<(MacAddr, Option<u16>, PortId, PortId), u32>,
+    most_moves: u32,
     /// Its time is that of the latest flap.
     suspected: Option<Loop>,
     reported: Option<Loop>,
@@ -43,14 +47,15 @@ impl LoopDetector {
         } = moved;
         if time - self.window_start >= WINDOW {
             self.window_start = time;
-            self.moves = HashMap::new();
+            (self.moves, self.most_moves) = Default::default();
         }
         let count = self
             .moves
             .entry((mac, vlan, from.min(to), from.max(to)))
             .or_default();
         *count += 1;
-        if *count >= MOVES {
+        self.most_moves = self.most_moves.max(*count);
+        if *count >= MOVES.max(self.most_moves / BYSTANDER) {
             let ports = BTreeSet::new();
             let suspected = self.suspected.get_or_insert(Loop {
                 time,
@@ -114,6 +119,22 @@ mod tests {
         let reports = reports.collect();
         assert_eq!(detector.present(), None);
         reports
+    }
+
+    #[test]
+    fn the_port_of_a_host_that_only_feeds_the_loop_is_not_named() {
+        let mut detector = LoopDetector::default();
+        for step in 0..1000 {
+            detector.record(Moved {
+                time: Nanos(step),
+                mac: MacAddr([2; 6]),
+                vlan: None,
+                from: PortId(if step % 20 == 0 { 0 } else { 1 }),
+                to: PortId(2),
+            });
+        }
+        let found = detector.report(Nanos(1000)).unwrap();
+        assert_eq!(found.ports, [PortId(1), PortId(2)].into());
     }
 
     #[test]
