@@ -121,3 +121,50 @@ fn connections_outlast_a_scan_of_addresses_that_nobody_has() {
         "{drops:?}"
     );
 }
+
+#[test]
+fn a_neighbour_that_returns_with_another_address_after_a_loss_of_link_is_asked_for_at_once() {
+    let lab = lab!();
+    let ([h1, h2], switch) = router(&lab);
+    OTHER_HOST.iter().for_each(|address| h1.reach(address));
+
+    h2.sh("ip link set eth0 down; ip address flush eth0");
+    switch.wait_for_state("h2", "no_link");
+    h2.sh("ip link set eth0 address 02:00:00:00:00:99 up");
+    h2.join_subnet(2);
+    switch.wait_for_state("h2", "up");
+
+    // An entry that was left standing would last for 30 s.
+    for address in OTHER_HOST {
+        h1.sh(&format!("ping -n -c1 -i0.2 -w10 {address}"));
+    }
+}
+
+#[test]
+fn a_neighbour_that_moves_to_another_port_of_its_vlan_is_asked_for_there() {
+    let lab = lab!();
+    let [h1, old, new] = [1, 2, 3].map(|n| lab.host(n));
+    let ports = [(1, 1), (2, 2), (3, 2)].map(|(n, vlan)| {
+        port(&format!("h{n}"), &format!("af_packet:veth{n}")) + &format!("vlan = {vlan}\n")
+    });
+    let interfaces = [1, 2].map(|n| {
+        format!(
+            "[[interfaces]]\nvlan = {n}\naddresses = ['198.18.{n}.1/24', '2001:db8:{n}::1/64']\n"
+        )
+    });
+    let switch = lab.switch(&(ports.concat() + &interfaces.concat()));
+    for host in [&h1, &old, &new] {
+        host.sh("ip address flush eth0 scope global");
+    }
+    h1.join_subnet(1);
+    old.join_subnet(2);
+    OTHER_HOST.iter().for_each(|address| h1.reach(address));
+
+    old.sh("ip link set eth0 down");
+    switch.wait_for_state("h2", "no_link");
+    new.join_subnet(2);
+
+    for address in OTHER_HOST {
+        h1.sh(&format!("ping -n -c1 -i0.2 -w10 {address}"));
+    }
+}
