@@ -32,6 +32,7 @@ add_files() {
     "$program" completions bash | put usr/share/bash-completion/completions/cellswitch
     "$program" completions fish | put usr/share/fish/vendor_completions.d/cellswitch.fish
     "$program" completions zsh | put usr/share/zsh/vendor-completions/_cellswitch
+    put usr/share/cellswitch/mininet/cellswitch.py <contrib/mininet/cellswitch.py
     put $doc/copyright <LICENSE
     printf 'cellswitch (%s) unstable; urgency=medium\n\n  * Version %s.\n\n -- %s  %s\n' \
         "$version" "$version" "$maintainer" "$(date --rfc-email --reference="$program")" |

@@ -8,7 +8,7 @@ declare -A groups=(
     [build]="build-essential libclang-dev libdpdk-dev pkgconf"
     [demo]="ethtool iperf3 iproute2 iputils-ping python3 util-linux"
     [compose]="jq mmdebstrap"
-    [test]="dpdk-dev ethtool groff-base iperf3 iproute2 iputils-ping prometheus python3
+    [test]="dpdk-dev ethtool groff-base iperf3 iproute2 iputils-ping mininet prometheus python3
             python3-venv shellcheck tmux traceroute tshark util-linux"
     [bench]="dpdk-dev ethtool iperf3 iproute2 linux-perf openvswitch-switch-dpdk procps python3 util-linux"
     [lab]="iperf3 iproute2 iputils-ping kmod python3 user-mode-linux util-linux"

@@ -10,6 +10,7 @@ mod lab;
 mod limits;
 mod links;
 mod merging;
+mod mininet;
 mod offloads;
 mod operate;
 mod package;

@@ -68,7 +68,7 @@ pub fn traffic_control(interface: &Interface) -> Vec<Problem> {
         };
         let message = format!(
             "{name} has the qdisc {}, which can hold and drop frames; the port's delays and drops \
-             leave that out; remove it with `{fix}`, and use the port's speed instead",
+             leave that out; remove it with `{fix}`, and use the port's speed and link instead",
             kinds(root, &qdiscs)
         );
         problems.push(Problem::new("qdisc", message).about(&root.kind));
