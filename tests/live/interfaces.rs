@@ -103,6 +103,9 @@ fn a_port_follows_a_change_of_mtu_which_outlives_other_changes() {
     switch.ask(&["reload"]);
 
     reach_with(&h1, &h2, 7000);
+    assert!(!switch.ask(&["show", "config"]).contains("mtu"));
+    let config = serde_json::from_str(&switch.ask(&["show", "config", "--json"])).unwrap();
+    assert_eq!(number(&config, "/ports/1/mtu"), 7000);
     assert!(
         switch
             .log()

@@ -180,10 +180,17 @@ impl View<'_> {
 
     fn config(&self) -> anyhow::Result<String> {
         let text: String = self.get(Subject::Config)?;
-        match self.json {
-            true => pretty(&toml::from_str::<Value>(&text)?),
-            false => Ok(text),
+        if !self.json {
+            return Ok(text);
         }
+        let mut document: Value = toml::from_str(&text)?;
+        // The text has no `mtu` for a port that follows its interface, so that it does so again.
+        let mtus: Vec<u16> = self.get(Subject::Mtus).unwrap_or_default();
+        let ports = document["ports"].as_array_mut().into_iter().flatten();
+        ports
+            .zip(mtus)
+            .for_each(|(port, mtu)| port["mtu"] = mtu.into());
+        pretty(&document)
     }
 }
 

@@ -77,6 +77,7 @@ pub enum Subject {
     Neighbors,
     Workers,
     Warnings,
+    Mtus,
     Config,
 }
 

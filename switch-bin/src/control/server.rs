@@ -168,6 +168,11 @@ fn show(what: Subject, client: &mut Connection, operator: &Operator) {
             Reply::result(dataplane.read(|switch| switch.neighbors(now))).send(client)
         }
         Subject::Warnings => Reply::result(dataplane.warnings()).send(client),
+        Subject::Mtus => {
+            let config = dataplane.read(|switch| switch.config().clone());
+            let mtus: Vec<_> = config.ports.iter().map(|port| port.mtu).collect();
+            Reply::result(mtus).send(client)
+        }
         Subject::Workers => Reply::result(dataplane.worker_stats()).send(client),
         Subject::Config => Reply::result(operator.config().to_toml()).send(client),
     }
