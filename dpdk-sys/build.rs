@@ -52,6 +52,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .allowlist_item("(cs|CS)_.*")
         .allowlist_function(FUNCTIONS.join("|"))
         .allowlist_var("RTE_(MAX_ETHPORTS|MEMPOOL_CACHE_MAX_SIZE|PKTMBUF_HEADROOM)")
+        .allowlist_var("RTE_(EAL_PMD_PATH|VER_YEAR)")
         .allowlist_var("RTE_LOG_(ERR|WARNING|INFO)")
         .allowlist_recursively(false)
         .generate_comments(false)

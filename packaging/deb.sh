@@ -8,7 +8,7 @@ cd "$(dirname "$0")/.."
 
 # DPDK loads its drivers as plugins, so the program's own libraries do not name them.
 DRIVERS=(mempool-ring bus-{pci,vdev} net-{af-packet,af-xdp,memif,null,pcap,ring,tap,vhost,virtio}
-    net-{e1000,ena,i40e,iavf,ice,ixgbe})
+    net-{bnxt,e1000,ena,i40e,iavf,ice,ixgbe,vmxnet3})
 # This one brings the RDMA libraries with it.
 HEAVY_DRIVERS=(net-mlx5)
 

@@ -8,10 +8,33 @@
 
 #include <rte_errno.h>
 #include <rte_interrupts.h>
+#include <rte_timer.h>
+#include <rte_vfio.h>
 
 int cs_errno(void)
 {
 	return rte_errno;
+}
+
+int cs_dma_map(size_t start, size_t len)
+{
+	if (rte_vfio_container_dma_map(RTE_VFIO_DEFAULT_CONTAINER_FD, start, start, len) != 0)
+		return -ENOMEM;
+	return 0;
+}
+
+/*
+ * A timer belongs to an lcore, and only that lcore can run it. Those of drivers are all the main
+ * lcore's, whether a port was started by it or by a thread that has no lcore. The main thread has
+ * other work and calls DPDK no more, so the caller stands in for it.
+ */
+void cs_run_timers(void)
+{
+	unsigned own = rte_lcore_id();
+
+	RTE_PER_LCORE(_lcore_id) = rte_get_main_lcore();
+	rte_timer_manage();
+	RTE_PER_LCORE(_lcore_id) = own;
 }
 
 static cs_log_sink log_sink;

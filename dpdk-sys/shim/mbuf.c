@@ -34,8 +34,9 @@ struct rte_mempool *cs_pool_create(const char *name, unsigned count, unsigned ca
 }
 
 struct rte_mempool *cs_pool_create_in(const char *name, unsigned count, unsigned cache,
-				      uint16_t room, void *memory, size_t len)
+				      uint16_t room, void *memory, size_t len, bool for_dma)
 {
+	rte_iova_t iova = for_dma ? (uintptr_t)memory : RTE_BAD_IOVA;
 	struct rte_mempool *pool;
 	int result;
 
@@ -47,7 +48,7 @@ struct rte_mempool *cs_pool_create_in(const char *name, unsigned count, unsigned
 	result = rte_mempool_set_ops_byname(pool, rte_mbuf_best_mempool_ops(), NULL);
 	if (result == 0) {
 		rte_pktmbuf_pool_init(pool, NULL);
-		result = rte_mempool_populate_iova(pool, memory, RTE_BAD_IOVA, len, NULL, NULL);
+		result = rte_mempool_populate_iova(pool, memory, iova, len, NULL, NULL);
 	}
 	if (result != (int)count) {
 		rte_mempool_free(pool);

@@ -28,6 +28,12 @@ int cs_log_to(cs_log_sink sink);
 /* Has DPDK's interrupt thread call `hook` before it unmaps any memory. */
 void cs_before_unmap(void (*hook)(void));
 
+/* Has the IOMMU give devices access to memory at the addresses that we use. One must be open. */
+int cs_dma_map(size_t start, size_t len);
+
+/* Runs the drivers' timers that are due. */
+void cs_run_timers(void);
+
 /* mbuf.c */
 
 /* The start of struct rte_mbuf. mbuf.c asserts the offset of each field that has a name. */
@@ -52,9 +58,9 @@ size_t cs_pool_stride(uint16_t room);
 struct rte_mempool *cs_pool_create(const char *name, unsigned count, unsigned cache, uint16_t room,
 				   int node);
 
-/* A pool without gaps in `len` bytes of the caller's memory, which no device may use for DMA. */
+/* A pool without gaps in `len` bytes of the caller's memory. See cs_dma_map() for `for_dma`. */
 struct rte_mempool *cs_pool_create_in(const char *name, unsigned count, unsigned cache,
-				      uint16_t room, void *memory, size_t len);
+				      uint16_t room, void *memory, size_t len, bool for_dma);
 
 void cs_pool_empty_cache(struct rte_mempool *pool);
 
@@ -68,6 +74,8 @@ void cs_mbuf_free_all(struct cs_mbuf **mbufs, size_t count);
 /* ethdev.c */
 
 struct cs_eth_info {
+	/* The driver's name, which is never freed. */
+	const char *driver;
 	uint16_t max_rx_queues;
 	uint16_t max_mtu;
 	/* Whether the device can spread flows over its RX queues. */
@@ -109,6 +117,12 @@ int cs_eth_configure(uint16_t port, const struct cs_eth_setup *setup,
 		     struct rte_mempool *const *pools);
 int cs_eth_get_link(uint16_t port, struct cs_eth_link *link);
 int cs_eth_get_losses(uint16_t port, struct cs_eth_losses *losses);
+/* Adds up the driver's counters that have these names. */
+int cs_eth_sum_counters(uint16_t port, const char *const *names, size_t count, uint64_t *sum);
+/* Turns the NIC's own flow control off, and has it deliver the MAC control frames that arrive. */
+int cs_eth_pass_pause_frames(uint16_t port);
+/* Whether the kernel has asked for the device, or it has gone, since the port was configured. */
+bool cs_eth_is_leaving(uint16_t port);
 /* Whether the driver has asked for a reset since the port was configured. */
 bool cs_eth_wants_reset(uint16_t port);
 /* Stops and closes a port, and removes its device so that it can be probed again. */

@@ -6,10 +6,11 @@
 //! |---|---|
 //! | `runtime` | [`Dataplane`]: start-up, the workers, the slow path and the supervisor |
 //! | [`files`] | The limit on open files |
+//! | [`inventory`] | The machine's interfaces and NICs, and what each lacks to be a port |
 //! | `device` | What ports are attached to: our `af_packet` driver, and DPDK's drivers |
 //! | `dpdk` | Safe wrappers of the EAL, mbufs, pools and Ethernet devices |
 //! | [`probe`] | Events, captures and traces on their way out of the workers |
-//! | `kernel`, [`memory`], `cgroup` | What Linux says of its interfaces and qdiscs, and of our limits |
+//! | `kernel`, `pci`, [`memory`], `cgroup` | What Linux says of its interfaces, qdiscs and devices, and of our limits |
 //! | `warning`, [`allocator`], `os` | Causes of lost traffic, the allocator, and system calls |
 
 pub mod allocator;
@@ -17,9 +18,11 @@ mod cgroup;
 mod device;
 mod dpdk;
 pub mod files;
+pub mod inventory;
 mod kernel;
 pub mod memory;
 mod os;
+mod pci;
 pub mod probe;
 mod runtime;
 mod warning;

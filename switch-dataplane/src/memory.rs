@@ -2,9 +2,54 @@
 
 use crate::cgroup::{self, MemoryLimit};
 use crate::os::kernel_figure;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use switch_config::Bytes;
 
 const MIB: u64 = 1 << 20;
+const CAP_IPC_LOCK: u32 = 14;
+
+/// The reserved huge pages of the system's default size.
+#[derive(Clone, Copy)]
+pub(crate) struct HugePages {
+    pub page: usize,
+    pub total: usize,
+    pub free: usize,
+}
+
+impl HugePages {
+    pub fn read() -> Self {
+        let figure = |label| kernel_figure("/proc/meminfo", label, 10).map(|it| it as usize);
+        let count = |label| figure(label).unwrap_or(0);
+        Self {
+            page: figure("Hugepagesize:").unwrap_or(2048) << 10,
+            total: count("HugePages_Total:"),
+            free: count("HugePages_Free:").saturating_sub(count("HugePages_Rsvd:")),
+        }
+    }
+
+    /// How many more must be reserved for `bytes` to be free.
+    pub fn lacking(self, bytes: usize) -> usize {
+        bytes.div_ceil(self.page).saturating_sub(self.free)
+    }
+
+    /// The command that reserves them.
+    pub fn command(self, bytes: usize) -> String {
+        format!(
+            "sysctl vm.nr_hugepages={}",
+            self.total + self.lacking(bytes)
+        )
+    }
+}
+
+/// Raises the soft limit on locked memory to the hard one, and returns how much can be locked.
+pub(crate) fn raise_lock_limit() -> u64 {
+    match getrlimit(Resource::RLIMIT_MEMLOCK) {
+        Ok((soft, hard)) if !crate::os::is_capable(CAP_IPC_LOCK) => {
+            setrlimit(Resource::RLIMIT_MEMLOCK, hard, hard).map_or(soft, |()| hard)
+        }
+        _ => u64::MAX,
+    }
+}
 
 /// The least of what the machine has to spare and what the process's limits allow.
 pub fn available() -> Bytes {

@@ -122,6 +122,23 @@ fn sigterm_ends_a_switch_that_is_still_waiting_for_its_configuration() {
 }
 
 #[test]
+fn sigterm_ends_a_switch_whose_driver_is_stuck_in_its_probe() {
+    let lab = lab!();
+    lab.sh("mkfifo never.pcap");
+    let stuck = "dataplane.eal_args = ['--vdev=net_pcap9,rx_pcap=never.pcap']\n";
+    let mut switch = lab.launch(
+        &(stuck.to_owned() + &port("a", "net_ring0")),
+        lab.command(PROGRAM),
+    );
+    // This returns once the driver has opened the other end.
+    let _writer = std::fs::File::create(lab.path("never.pcap")).unwrap();
+
+    switch.signal(Signal::SIGTERM);
+
+    assert_eq!(switch.wait().code(), Some(1));
+}
+
+#[test]
 fn a_memif_server_that_accepts_nobody_holds_up_no_other_port() {
     let lab = lab!();
     let address = SockAddr::unix(lab.path("stuck.sock")).unwrap();

@@ -127,6 +127,29 @@ fn memory_that_the_machine_lacks_is_refused_at_once() {
 }
 
 #[test]
+fn an_interface_that_devices_lists_is_a_port_once_its_commands_have_been_run() {
+    let lab = lab!();
+    let (h1, h2) = (lab.host(1), lab.host(2));
+    lab.sh("ip link set veth2 down name 'a;b$c'");
+    let interface = || {
+        let text = lab.sh(&format!("{PROGRAM} devices --json"));
+        let listed: serde_json::Value = serde_json::from_str(&text).unwrap();
+        let mut rows = listed["interfaces"].as_array().unwrap().iter();
+        rows.find(|row| row["name"] == "a;b$c").unwrap().clone()
+    };
+    let before = interface();
+    assert_eq!(before["driver"], "veth");
+    let command = before["missing"][0]["command"].as_str().unwrap();
+    assert!(lab.sh(&format!("{PROGRAM} devices")).contains(command));
+
+    lab.sh(command);
+
+    assert_eq!(interface()["missing"], serde_json::json!([]));
+    let _switch = lab.switch(&(veth_ports(1) + &port("h2", before["device"].as_str().unwrap())));
+    transfer(&h1, &h2, &h2.v4, 1 << 20);
+}
+
+#[test]
 fn a_switch_runs_without_root_in_a_user_namespace() {
     let lab = lab!(Lab::new(false));
     let h1 = lab.host(1);

@@ -3,6 +3,7 @@
 mod capture;
 mod change;
 mod check;
+mod devices;
 mod events;
 mod manual;
 mod record;
@@ -36,6 +37,8 @@ enum Command {
     Run(run::Args),
     /// Validates a configuration, and prints where each profile marks and drops
     Check(check::Args),
+    /// Lists the interfaces and NICs, and what each lacks before it can be a port
+    Devices(devices::Args),
     /// Runs captures through the switch in virtual time, without DPDK or root
     Replay(replay::Args),
     /// Prints a running switch's counters, tables or configuration
@@ -91,6 +94,7 @@ impl Cli {
             Command::Report(args) => args.run(),
             Command::Completions(args) => args.run(),
             Command::Manual => manual::print(),
+            Command::Devices(args) => args.run(),
             Command::Check(args) => args.run(),
             Command::Replay(args) => args.run(),
         }

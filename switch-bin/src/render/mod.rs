@@ -1,6 +1,7 @@
 //! Text for people: tables that fit a terminal of 80 columns, and rounded quantities.
 
 pub mod acls;
+pub mod devices;
 pub mod drops;
 pub mod forwarding;
 pub mod pfc;

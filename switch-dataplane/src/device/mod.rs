@@ -111,6 +111,12 @@ pub struct Needs {
     pub bytes: usize,
     /// Whether hardware or another process reaches into the mbufs, so they must be the EAL's.
     pub eal_memory: bool,
+    /// Whether that hardware is under VFIO, which pins the memory and can reach ours as well.
+    pub vfio: bool,
+    /// Whether it has no IOMMU, and can reach only huge pages.
+    pub physical_addresses: bool,
+    /// Whether the mbufs that it delivers may point into buffers of the driver's own.
+    pub external_buffers: bool,
     /// The devargs that the EAL must allow on the PCI bus.
     pub pci: Option<String>,
     pub numa_node: Option<u32>,
@@ -197,7 +203,7 @@ impl Plan {
     }
 
     /// Opens the device of `port`. `pools` has an entry for each of [`Needs::rx_queues`], and
-    /// `one_pool` says whether the process will never have any other pool.
+    /// `one_pool` says whether every mbuf will always be a plain one from one pool.
     pub fn open(
         self,
         eal: Eal,
@@ -208,7 +214,7 @@ impl Plan {
     ) -> anyhow::Result<Opened> {
         match self.driver {
             Driver::AfPacket(plan) => plan.open(config, port, pools),
-            Driver::Eth(plan) => plan.open(eal, port, pools, one_pool),
+            Driver::Eth(plan) => plan.open(eal, config, port, pools, one_pool),
         }
         .with_context(|| format!("port {}", self.port))
     }

@@ -7,7 +7,17 @@ use super::{Bursts, Error, attempt, last_errno, log};
 use std::ffi::{CStr, CString, OsStr};
 use std::marker::PhantomData;
 use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 use std::sync::{Arc, OnceLock};
+
+/// Whether this DPDK gives the IOMMU its ordinary memory a page at a time.
+pub const MAPS_EACH_PAGE: bool = dpdk_sys::RTE_VER_YEAR >= 23;
+
+/// The folder from which the EAL loads its drivers.
+pub fn plugin_folder() -> &'static Path {
+    let path = CStr::from_bytes_until_nul(dpdk_sys::RTE_EAL_PMD_PATH).unwrap_or_default();
+    OsStr::from_bytes(path.to_bytes()).as_ref()
+}
 
 /// Proof that the EAL has started.
 #[derive(Clone, Copy)]

@@ -4,14 +4,14 @@
 //! so a device can be removed and probed again under running workers.
 
 use super::{Eal, Error, Mbuf, Pool, Pools, attempt};
-use dpdk_sys::{cs_eth_link, cs_eth_losses};
-use std::ffi::{CString, NulError};
+use dpdk_sys::{cs_eth_info, cs_eth_link, cs_eth_losses};
+use std::ffi::{CStr, CString, NulError};
 use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI32, AtomicU16, Ordering};
 use switch_core::{BURST, DropReason, Frame};
 
-pub use dpdk_sys::{cs_eth_info as Capabilities, cs_eth_setup as Setup};
+pub use dpdk_sys::cs_eth_setup as Setup;
 
 /// The most ports that this build of DPDK can have.
 pub const MAX_ETH_PORTS: usize = dpdk_sys::RTE_MAX_ETHPORTS as usize;
@@ -23,6 +23,19 @@ const DETACHED: u16 = u16::MAX;
 /// `synchronize` must return only when every burst that had begun before the call has ended.
 pub unsafe trait Bursts: Send + Sync {
     fn synchronize(&self);
+}
+
+/// What a device reports of itself.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Capabilities {
+    /// Such as `net_ixgbe`.
+    pub driver: &'static str,
+    pub max_rx_queues: u16,
+    pub max_mtu: u16,
+    /// Whether it can spread flows over its RX queues.
+    pub rss: bool,
+    /// Whether it can receive a long frame into a chain of mbufs.
+    pub scatter: bool,
 }
 
 /// A device by name, with the arguments that create it.
@@ -68,10 +81,18 @@ impl EthDevice {
     }
 
     pub fn capabilities(&self) -> Result<Capabilities, Error> {
-        let (id, mut capabilities) = (self.probe()?, Capabilities::default());
-        // SAFETY: the call fills `capabilities`.
-        attempt(|| unsafe { dpdk_sys::cs_eth_get_info(id, &mut capabilities) })?;
-        Ok(capabilities)
+        let (id, mut info) = (self.probe()?, cs_eth_info::default());
+        // SAFETY: the call fills `info`.
+        attempt(|| unsafe { dpdk_sys::cs_eth_get_info(id, &mut info) })?;
+        // SAFETY: the name is terminated, and lies in a driver, which is never unloaded.
+        let driver = unsafe { CStr::from_ptr(info.driver) };
+        Ok(Capabilities {
+            driver: driver.to_str().unwrap_or_default(),
+            max_rx_queues: info.max_rx_queues,
+            max_mtu: info.max_mtu,
+            rss: info.rss,
+            scatter: info.scatter,
+        })
     }
 
     /// The device's port, which is created if it does not exist.
@@ -122,25 +143,40 @@ impl EthPort {
         (port, rx, tx)
     }
 
-    pub fn capabilities(&self) -> Result<Capabilities, Error> {
+    /// Creates the device if need be. [`EthPort::detach`] removes it, however far it has got.
+    pub fn probe(&mut self) -> Result<Capabilities, Error> {
+        self.id = Some(self.device.probe()?);
         self.device.capabilities()
     }
 
-    /// Starts the device and opens the queues.
-    pub fn attach(&mut self, setup: Setup) -> Result<(), Error> {
-        let id = *self.id.insert(self.device.probe()?);
-        assert!(usize::from(setup.rx_queues) == self.pools.len() && setup.tx_queues > 0);
+    /// The port of a device that has been probed, and that no queue uses yet.
+    fn stopped(&self) -> u16 {
         assert!(!self.is_attached());
+        self.id.expect("the device has been probed")
+    }
 
+    pub fn configure(&mut self, setup: Setup) -> Result<(), Error> {
+        let id = self.stopped();
+        assert!(usize::from(setup.rx_queues) == self.pools.len() && setup.tx_queues > 0);
         let pools: Vec<_> = self.pools.iter().map(Pool::as_ptr).collect();
         // SAFETY: no queue uses the port yet, and there is a live pool for each RX queue.
-        attempt(|| unsafe { dpdk_sys::cs_eth_configure(id, &setup, pools.as_ptr()) })?;
-        if setup.mtu != 0 {
-            // Configuring has checked the MTU. A driver with no such call needs none.
-            // SAFETY: the port is configured, and no queue uses it yet.
-            let _ = attempt(|| unsafe { dpdk_sys::rte_eth_dev_set_mtu(id, setup.mtu) });
+        attempt(|| unsafe { dpdk_sys::cs_eth_configure(id, &setup, pools.as_ptr()) }).map(drop)
+    }
+
+    /// Follows [`EthPort::configure`]. A driver that lacks this call has taken the MTU from there.
+    pub fn set_mtu(&mut self, mtu: u16) -> Result<(), Error> {
+        let id = self.stopped();
+        // SAFETY: no queue uses the port yet.
+        match attempt(|| unsafe { dpdk_sys::rte_eth_dev_set_mtu(id, mtu) }) {
+            Err(error) if !error.is_unsupported() => Err(error),
+            _ => Ok(()),
         }
-        // SAFETY: as above.
+    }
+
+    /// Starts the device that has been given `setup`, and opens the queues.
+    pub fn attach(&mut self, setup: Setup) -> Result<(), Error> {
+        let id = self.stopped();
+        // SAFETY: no queue uses the port yet.
         attempt(|| unsafe { dpdk_sys::rte_eth_dev_start(id) })?;
         if setup.rx_interrupts {
             for (queue, fd) in (0..).zip(&self.attachment.fds) {
@@ -191,6 +227,22 @@ impl EthPort {
         })
     }
 
+    /// Has the device deliver pause frames, and act on none itself. Returns whether it can.
+    pub fn pass_pause_frames(&mut self) -> bool {
+        // SAFETY: the port is started, and the call may run beside bursts.
+        let pass = |id| attempt(|| unsafe { dpdk_sys::cs_eth_pass_pause_frames(id) }).is_ok();
+        self.attachment.port().is_some_and(pass)
+    }
+
+    /// Runs the timers that are due, of this driver and of any other.
+    pub fn run_timers(&mut self) {
+        let _ = attempt(|| {
+            // SAFETY: the EAL has started, and no other control call is running.
+            unsafe { dpdk_sys::cs_run_timers() };
+            0
+        });
+    }
+
     pub fn link(&mut self) -> Option<cs_eth_link> {
         let (id, mut link) = (self.attachment.port()?, cs_eth_link::default());
         // SAFETY: the call fills `link`, and may run beside bursts.
@@ -204,6 +256,24 @@ impl EthPort {
         // SAFETY: the call fills `losses`, and may run beside bursts.
         attempt(|| unsafe { dpdk_sys::cs_eth_get_losses(id, &mut losses) }).ok()?;
         Some(losses)
+    }
+
+    /// The sum of the driver's own counters that have these names.
+    pub fn sum_counters(&mut self, names: &[&CStr]) -> Option<u64> {
+        let (id, mut sum) = (self.attachment.port()?, 0);
+        let names: Vec<_> = names.iter().map(|name| name.as_ptr()).collect();
+        // SAFETY: the call reads that many terminated names, and may run beside bursts.
+        let read =
+            || unsafe { dpdk_sys::cs_eth_sum_counters(id, names.as_ptr(), names.len(), &mut sum) };
+        attempt(read).ok()?;
+        Some(sum)
+    }
+
+    /// Whether the device has been pulled out, or the kernel waits for it to be detached.
+    pub fn is_leaving(&self) -> bool {
+        // SAFETY: the id is a valid one, and the call reads a flag.
+        let is_leaving = |id| unsafe { dpdk_sys::cs_eth_is_leaving(id) };
+        self.attachment.port().is_some_and(is_leaving)
     }
 
     /// Whether the driver needs the device to be detached and attached again.

@@ -1,5 +1,6 @@
 //! Safe wrappers around the parts of DPDK that the switch uses.
 
+mod dma;
 mod eal;
 mod ethdev;
 mod log;
@@ -7,7 +8,8 @@ mod mbuf;
 mod pool;
 mod pools;
 
-pub use eal::Eal;
+pub use dma::DmaAccess;
+pub use eal::{Eal, MAPS_EACH_PAGE, plugin_folder};
 pub use ethdev::{
     Bursts, Capabilities, EthDevice, EthPort, MAX_ETH_PORTS, RxQueue, Setup, TxQueue,
 };
@@ -23,6 +25,13 @@ use std::sync::{Mutex, PoisonError};
 pub struct Error {
     cause: std::io::Error,
     said: Option<String>,
+}
+
+impl Error {
+    /// Whether the driver lacks the call.
+    fn is_unsupported(&self) -> bool {
+        self.cause.raw_os_error() == Some(libc::ENOTSUP)
+    }
 }
 
 /// Runs a call that returns a negative errno when it fails. DPDK's control calls are not

@@ -1,6 +1,6 @@
 //! A pool of mbufs. It is never freed, so that an [`Mbuf`] needs no lifetime.
 
-use super::{Eal, Error, Mbuf, attempt, last_errno};
+use super::{Eal, Error, Mbuf, attempt, dma, last_errno};
 use crate::os::Mapping;
 use dpdk_sys::rte_mempool;
 use std::ffi::CString;
@@ -30,6 +30,8 @@ pub enum Backing {
     HugePages(usize),
     /// Ordinary memory, made into huge pages where the kernel is willing.
     Ordinary,
+    /// The same, which NICs under VFIO can reach.
+    Dma,
 }
 
 #[derive(Clone, Copy)]
@@ -85,10 +87,23 @@ impl Pool {
                 TRANSPARENT_HUGE_PAGE
             };
             let len = (size.mbufs * stride).next_multiple_of(page);
-            let start = map_for_good(len, stride, backing)?.cast();
+            let start = map_for_good(len, stride, backing)?;
+            let for_dma = backing == Backing::Dma;
+            if for_dma {
+                // SAFETY: the memory is never unmapped, and is about to become the pool's.
+                unsafe { dma::share(start, len) }?;
+            }
             // SAFETY: as above, and the `len` bytes at `start` are the pool's for good.
             created(|| unsafe {
-                dpdk_sys::cs_pool_create_in(name, count, size.cache, room, start, len)
+                dpdk_sys::cs_pool_create_in(
+                    name,
+                    count,
+                    size.cache,
+                    room,
+                    start.cast(),
+                    len,
+                    for_dma,
+                )
             })?
         };
         Ok(Self { raw, size })
@@ -143,12 +158,15 @@ fn created(create: impl FnOnce() -> *mut rte_mempool) -> Result<NonNull<rte_memp
 fn map_for_good(len: usize, stride: usize, backing: Backing) -> std::io::Result<*mut u8> {
     let is_reserved = matches!(backing, Backing::HugePages(_));
     let flags = if is_reserved { libc::MAP_HUGETLB } else { 0 };
-    let mapping = Mapping::new(len, libc::MAP_PRIVATE | flags, None)?;
+    let for_dma = backing == Backing::Dma;
+    let address = if for_dma { dma::next_address(len) } else { 0 };
+    let mapping = Mapping::near(address, len, libc::MAP_PRIVATE | flags, None)?;
     if is_reserved {
         mapping.populate()?;
     } else {
-        // Not for jumbo mbufs: most of each is never touched, and in small pages costs nothing.
-        mapping.want_huge_pages(stride <= PAGE);
+        // Not for jumbo mbufs: most of each is never touched, and in small pages costs nothing
+        // unless it is pinned.
+        mapping.want_huge_pages(stride <= PAGE || for_dma);
     }
     Ok(std::mem::ManuallyDrop::new(mapping).start())
 }

@@ -38,6 +38,12 @@ impl Interface {
         }
     }
 
+    /// Every interface of our network namespace.
+    pub fn all() -> io::Result<Vec<Self>> {
+        let replies = netlink::dump(libc::RTM_GETLINK, &[0; LINK_HEADER])?;
+        Ok(replies.into_iter().map(Self).collect())
+    }
+
     fn ask(index: u32, attribute: (u16, &[u8])) -> io::Result<Self> {
         let mut header = [0; LINK_HEADER];
         header[INDEX_AT..FLAGS_AT].copy_from_slice(&index.to_ne_bytes());

@@ -16,10 +16,21 @@ unsafe impl Send for Mapping {}
 impl Mapping {
     /// Maps `len` bytes for reading and writing: of `file`, or anonymous ones.
     pub fn new(len: usize, flags: libc::c_int, file: Option<RawFd>) -> io::Result<Self> {
-        let (anywhere, access) = (std::ptr::null_mut(), libc::PROT_READ | libc::PROT_WRITE);
+        Self::near(0, len, flags, file)
+    }
+
+    /// The same at `address`, unless that is 0 or taken.
+    pub fn near(
+        address: usize,
+        len: usize,
+        flags: libc::c_int,
+        file: Option<RawFd>,
+    ) -> io::Result<Self> {
+        let hint = std::ptr::without_provenance_mut(address);
+        let access = libc::PROT_READ | libc::PROT_WRITE;
         let flags = flags | file.map_or(libc::MAP_ANONYMOUS, |_| 0);
         // SAFETY: the kernel picks an unused address, so no existing memory changes.
-        let start = unsafe { libc::mmap(anywhere, len, access, flags, file.unwrap_or(-1), 0) };
+        let start = unsafe { libc::mmap(hint, len, access, flags, file.unwrap_or(-1), 0) };
         if start == libc::MAP_FAILED {
             return Err(io::Error::last_os_error());
         }

@@ -111,3 +111,8 @@ pub fn kernel_figure(table: impl AsRef<Path>, label: &str, radix: u32) -> Option
     let line = table.lines().find_map(|line| line.strip_prefix(label))?;
     u64::from_str_radix(line.split_whitespace().next()?, radix).ok()
 }
+
+/// Whether this process has the capability with this number, or cannot tell.
+pub fn is_capable(capability: u32) -> bool {
+    kernel_figure("/proc/self/status", "CapEff:", 16).is_none_or(|set| set >> capability & 1 != 0)
+}

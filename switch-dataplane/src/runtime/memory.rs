@@ -1,10 +1,11 @@
 //! Sizes the mbuf pools, checks that the switch fits its memory, and makes the pools.
 
+use super::pinning;
 use crate::device::{Needs, longest_frame};
 use crate::dpdk::{Backing, Eal, Pool, PoolSize, Pools};
-use crate::os::kernel_figure;
+use crate::memory::HugePages;
 use crate::probe::Collector;
-use anyhow::{Context, anyhow};
+use anyhow::{Context, anyhow, bail};
 use std::collections::{BTreeMap, BTreeSet};
 use switch_config::{BadInput, Bytes, Config, Hugepages, Storage, limits};
 use switch_core::{BURST, MAX_L2_OVERHEAD, Switch};
@@ -12,6 +13,10 @@ use switch_core::{BURST, MAX_L2_OVERHEAD, Switch};
 const MIB: usize = 1 << 20;
 /// The address space that the EAL and the drivers need beside the pools.
 const EAL_BYTES: usize = 128 * MIB;
+/// The same where VFIO pins all of it: for the EAL, and for the tables and rings of each NIC.
+const PINNED_EAL_BYTES: usize = 32 * MIB;
+const PINNED_BYTES_PER_NIC: usize = 16 * MIB;
+const MOST_PINNED_EAL_BYTES: usize = 192 * MIB;
 /// The rings that hold pointers to an mbuf: its pool's, and perhaps a driver's.
 const RING_BYTES_PER_MBUF: usize = 32;
 /// The least room of a standard mbuf. It holds an MTU of 1,600, as links that carry tags often have.
@@ -19,6 +24,8 @@ const LEAST_ROOM: usize = 1664;
 /// Jumbo frames are few, and every mbuf that a cache can strand must be paid for.
 /// With less than two bursts, a driver that receives into them would get cold ones each time.
 const JUMBO_CACHE: u32 = 2 * BURST as u32;
+/// What a worker has in hand, or a NIC in its transmit ring.
+const JUMBO_IN_FLIGHT: usize = 512;
 
 /// Upper bounds on what the rest of the process comes to use: DPDK and the threads, and the engine
 /// for each port, cell, bridge entry and route.
@@ -36,12 +43,16 @@ pub struct MemoryPlan {
     starts_with_jumbo: bool,
     hugepages: Hugepages,
     source: Source,
+    nics: usize,
+    has_external_buffers: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 enum Source {
     /// No device reaches into the mbufs, so they are packed densely in memory that we map.
     Ours,
+    /// The same, where only NICs under VFIO reach into them.
+    OursForNics,
     EalSmallPages,
     /// Pools on each NUMA node that has a worker. Any one of them may have to fill the whole buffer.
     EalHugePages,
@@ -77,7 +88,8 @@ impl MemoryPlan {
         } else {
             standard.bytes()
         };
-        let has_huge_pages = has_huge_pages(hugepages, huge_bytes)?;
+        let has_huge_pages = has_huge_pages(hugepages, huge_bytes, needs)?;
+        let all_use_vfio = needs.iter().all(|needs| needs.vfio || !needs.eal_memory);
         let plan = Self {
             standard,
             jumbo,
@@ -85,11 +97,26 @@ impl MemoryPlan {
             hugepages,
             source: match (for_eal, has_huge_pages) {
                 (false, _) => Source::Ours,
+                (true, false) if all_use_vfio => Source::OursForNics,
                 (true, false) => Source::EalSmallPages,
                 (true, true) => Source::EalHugePages,
             },
+            nics: needs.iter().filter(|needs| needs.vfio).count(),
+            has_external_buffers: needs.iter().any(|needs| needs.external_buffers),
         };
+        let pinned_eal = plan.eal_mebibytes().filter(|_| plan.nics != 0).unwrap_or(0);
+        if plan.nics != 0 {
+            let pinned = match plan.source {
+                Source::EalHugePages => huge_bytes,
+                Source::OursForNics => {
+                    pinned_eal * MIB + standard.bytes() + first_jumbo.map_or(0, PoolSize::bytes)
+                }
+                _ => pinned_eal * MIB,
+            };
+            pinning::check(pinned, pinned_eal)?;
+        }
         let ordinary = beside_pools(config, needs, worker_nodes.len())
+            + usize::from(plan.source == Source::OursForNics) * pinned_eal * MIB
             + standard.mbufs * RING_BYTES_PER_MBUF
             + if has_huge_pages {
                 0
@@ -112,7 +139,7 @@ impl MemoryPlan {
     /// What a pool takes when it does not lie in reserved huge pages.
     fn ordinary_bytes(&self, size: PoolSize) -> usize {
         match self.source {
-            Source::Ours => size.bytes(),
+            Source::Ours | Source::OursForNics => size.bytes(),
             Source::EalSmallPages => size.bytes_in_small_pages(),
             Source::EalHugePages => 0,
         }
@@ -124,7 +151,13 @@ impl MemoryPlan {
             let is_inside = self.source == Source::EalSmallPages;
             size.mbufs * RING_BYTES_PER_MBUF + usize::from(is_inside) * size.bytes_in_small_pages()
         };
-        let bytes = EAL_BYTES + in_eal(self.standard) + self.jumbo.map_or(0, in_eal);
+        let base = match self.source {
+            Source::OursForNics => {
+                (PINNED_EAL_BYTES + self.nics * PINNED_BYTES_PER_NIC).min(MOST_PINNED_EAL_BYTES)
+            }
+            _ => EAL_BYTES,
+        };
+        let bytes = base + in_eal(self.standard) + self.jumbo.map_or(0, in_eal);
         (self.source != Source::EalHugePages).then_some(bytes.div_ceil(MIB))
     }
 
@@ -167,10 +200,11 @@ impl MemoryPlan {
         };
         match (self.source, hugepages) {
             (Source::Ours, Hugepages::Off) => new(Backing::Ordinary),
-            (Source::Ours, Hugepages::On) => new(Backing::HugePages(huge_page())),
+            (Source::Ours, Hugepages::On) => new(Backing::HugePages(HugePages::read().page)),
             (Source::Ours, Hugepages::Auto) => {
-                new(Backing::HugePages(huge_page())).or_else(|_| new(Backing::Ordinary))
+                new(Backing::HugePages(HugePages::read().page)).or_else(|_| new(Backing::Ordinary))
             }
+            (Source::OursForNics, _) => new(Backing::Dma),
             (Source::EalSmallPages, _) => new(Backing::Eal(None)),
             (Source::EalHugePages, _) => {
                 new(Backing::Eal(node)).or_else(|_| new(Backing::Eal(None)))
@@ -185,9 +219,9 @@ impl Memory {
         *self.pools.get(&node).unwrap_or_else(|| &self.pools[&None])
     }
 
-    /// Whether every mbuf will always come from the same pool.
+    /// Whether every mbuf will always come from the same pool, and hold its own data.
     pub fn has_one_pool(&self) -> bool {
-        self.pools.len() == 1 && self.plan.jumbo.is_none()
+        self.pools.len() == 1 && self.plan.jumbo.is_none() && !self.plan.has_external_buffers
     }
 
     /// The largest MTU that needs no jumbo pool.
@@ -259,7 +293,12 @@ fn pool_sizes(
     };
     // A frame may lose its tags after it has been given its mbuf.
     let cells_each = (standard_room - MAX_L2_OVERHEAD).div_ceil(config.buffer.cell.0 as usize);
-    let jumbo_frames = frames.saturating_sub(queued) + queued / cells_each;
+    let jumbo_frames = match needs.iter().filter(|it| it.eal_memory).count() {
+        0 => frames.saturating_sub(queued) + queued / cells_each,
+        // Here an mbuf costs its whole size, used or not. So the rings between workers get as many
+        // bytes of jumbo frames as of standard ones, and not as many frames.
+        nics => frames / cells_each + (workers + nics) * JUMBO_IN_FLIGHT,
+    };
     let jumbo = jumbo_room.map(|room| size(jumbo_frames, room, JUMBO_CACHE, true));
     Ok((
         size(frames, standard_room, PoolSize::MAX_CACHE, false)?,
@@ -291,21 +330,36 @@ fn beside_pools(config: &Config, needs: &[Needs], workers: usize) -> usize {
 }
 
 /// Whether `bytes` of reserved huge pages are wanted and free. It is an error if they must be.
-fn has_huge_pages(hugepages: Hugepages, bytes: usize) -> anyhow::Result<bool> {
-    let pages = |label| kernel_figure("/proc/meminfo", label, 10).unwrap_or(0) as usize;
-    let free = pages("HugePages_Free:").saturating_sub(pages("HugePages_Rsvd:")) * huge_page();
-    anyhow::ensure!(
-        free >= bytes || hugepages != Hugepages::On,
-        "hugepages is \"on\" and the switch needs {} MiB of them, but {} MiB are free; \
-         raise vm.nr_hugepages by {}, or set hugepages = \"auto\"",
+fn has_huge_pages(hugepages: Hugepages, bytes: usize, needs: &[Needs]) -> anyhow::Result<bool> {
+    let pages = HugePages::read();
+    let lacking = pages.lacking(bytes);
+    if lacking == 0 && hugepages != Hugepages::Off {
+        return Ok(true);
+    }
+    let shortage = format!(
+        "the switch needs {} MiB of them, but {} MiB are free; reserve {lacking} more with `{}`",
         bytes.div_ceil(MIB),
-        free / MIB,
-        (bytes - free).div_ceil(huge_page())
+        pages.free * pages.page / MIB,
+        pages.command(bytes)
     );
-    Ok(hugepages != Hugepages::Off && free >= bytes)
-}
-
-fn huge_page() -> usize {
-    kernel_figure("/proc/meminfo", "Hugepagesize:", 10)
-        .map_or(2 * MIB, |kibibytes| (kibibytes as usize) << 10)
+    let has_nic = needs.iter().any(|needs| needs.pci.is_some());
+    let without_iommu = needs.iter().find(|needs| needs.physical_addresses);
+    match (
+        hugepages,
+        without_iommu.and_then(|needs| needs.pci.as_ref()),
+    ) {
+        (Hugepages::Off, Some(nic)) => {
+            bail!("{nic} has no IOMMU and can use only huge pages; set hugepages = \"auto\"")
+        }
+        (_, Some(nic)) => bail!("{nic} has no IOMMU and can use only huge pages: {shortage}"),
+        (Hugepages::On, _) => {
+            bail!("hugepages is \"on\" and {shortage}, or set hugepages = \"auto\"")
+        }
+        // Most users of virtual ports have none, and lose little by it.
+        (Hugepages::Auto, _) if has_nic || pages.total != 0 => {
+            tracing::info!("using ordinary memory in place of huge pages: {shortage}");
+        }
+        _ => {}
+    }
+    Ok(false)
 }

@@ -12,6 +12,7 @@ mod idle;
 mod loops;
 mod memory;
 mod monitored_port;
+mod pinning;
 mod placement;
 mod slow_path;
 mod start;

@@ -46,6 +46,8 @@ impl Dataplane {
         let plans = device::plan(&config, cores.len())?;
         let needs: Vec<_> = plans.iter().map(|plan| plan.needs.clone()).collect();
         let pollers = place(&port_hints(&config, &needs), &nodes);
+        // The threads that drivers start later get the CPUs that this one has when the EAL starts.
+        cpus.keep_away_from(&cores);
         let (eal, memory) = start_dpdk(&config, &needs, cores[0], &nodes)?;
         let pools: Vec<_> = nodes.iter().map(|&node| memory.pools(node)).collect();
 

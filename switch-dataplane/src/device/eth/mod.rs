@@ -5,7 +5,9 @@ mod monitor;
 mod needs;
 mod preflight;
 mod queues;
+mod quirks;
 mod setup;
+mod shortfalls;
 
 pub use needs::files;
 
@@ -18,7 +20,7 @@ use monitor::EthMonitor;
 use queues::{EthSender, TxLimits};
 use setup::Wanted;
 use std::sync::Arc;
-use switch_config::{Device, Port};
+use switch_config::{Config, Device, Port};
 
 pub struct Plan {
     devargs: Devargs,
@@ -53,28 +55,38 @@ impl Plan {
     pub fn open(
         self,
         eal: Eal,
+        config: &Config,
         port: &Port,
         mut pools: Vec<Pools>,
         one_pool: bool,
     ) -> anyhow::Result<Opened> {
-        let cannot_open = format!("cannot open {}", self.devargs.text);
+        let cannot_open = match self.devargs.driver {
+            Driver::Pci => format!(
+                "cannot open {} (`cellswitch devices` shows what it lacks)",
+                self.devargs.text
+            ),
+            _ => format!("cannot open {}", self.devargs.text),
+        };
         let device = EthDevice::new(eal, self.devargs.name(), &self.devargs.text)?;
         let mut wanted = Wanted {
             driver: self.devargs.driver,
             mtu: port.mtu,
             rx_queues: pools.len() as u16,
             one_pool,
+            receives_in_jumbo: self.receives_in_jumbo,
+            pause_frames: self.devargs.driver.is_hardware()
+                && config.classes.iter().any(|class| class.lossless),
         };
         let is_awaited = self.interface.as_ref().is_some_and(|it| it.get().is_none());
         if !is_awaited {
-            let most = wanted.most_rx_queues(device.capabilities().context(cannot_open.clone())?);
+            let most = wanted.usable_rx_queues(device.capabilities().context(cannot_open.clone())?);
             anyhow::ensure!(
                 wanted.rx_queues <= most || !self.queues_are_fixed,
                 "{} can use {most} of the {} receive queues asked for; lower rx_queues",
                 self.devargs.name(),
                 wanted.rx_queues
             );
-            wanted.rx_queues = wanted.rx_queues.min(most);
+            wanted.rx_queues = most;
             pools.truncate(most.into());
         }
 

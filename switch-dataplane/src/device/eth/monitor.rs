@@ -1,18 +1,22 @@
 //! Follows the link of a DPDK port, and opens its device anew when the old one is beyond use.
 
 use super::devargs::{Devargs, Driver};
+use super::preflight;
 use super::queues::TxLimits;
+use super::quirks::{PauseFrames, Quirks};
 use super::setup::Wanted;
+use super::shortfalls::{self, Granted};
 use crate::device::interface::{GONE, PortInterface};
 use crate::device::{Link, Lost, Monitor, diagnose};
-use crate::dpdk::{self, Bursts, Capabilities, EthPort};
+use crate::dpdk::{Bursts, DmaAccess, EthPort};
 use crate::kernel::Interface;
-use crate::os;
-use crate::warning::Problem;
+use crate::warning::{Problem, Warning};
+use crate::{os, pci};
+use anyhow::Context;
 use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use switch_config::{Port, Rate};
+use switch_config::{Config, Port, Rate};
 use switch_core::DropReason;
 
 /// The time between attempts to open a device, which is also a memif client's time to connect.
@@ -20,25 +24,33 @@ const RETRY: Duration = Duration::from_millis(500);
 const LONGEST_CONNECT: Duration = Duration::from_millis(50);
 const NO_PEER: Link =
     Link::Down("no peer is connected; start the program at the socket's other end");
+const RELEASED: Link = Link::Down("the NIC was unbound or pulled out, or could not be restarted");
 
 pub struct EthMonitor {
     port: String,
     devargs: Devargs,
     interface: Option<PortInterface>,
+    /// Held while a device is open under VFIO.
+    dma: Option<DmaAccess>,
     eth: EthPort,
     wanted: Wanted,
     limits: Arc<TxLimits>,
     /// `None` until the device has been probed.
-    capabilities: Option<Capabilities>,
+    granted: Option<Granted>,
+    quirks: Quirks,
+    has_csig: bool,
+    /// Whether the link, when it was last up, had no speed that we believe.
+    lacks_speed: bool,
     last_attempt: Option<Instant>,
     /// Why the last attempt failed.
     failure: Option<String>,
     /// The index of the kernel interface that the driver was attached to.
     attached_to: Option<u32>,
-    is_promiscuous: bool,
     tap_is_away: bool,
     /// The device's counts of missed and damaged frames, as last read.
     losses: [u64; 2],
+    /// Its `ierrors` as last read, which changes whenever the count of damaged frames does.
+    ierrors: u64,
 }
 
 impl EthMonitor {
@@ -57,32 +69,67 @@ impl EthMonitor {
             eth,
             wanted,
             limits,
-            capabilities: None,
+            dma: None,
+            granted: None,
+            quirks: Quirks::of(""),
+            has_csig: false,
+            lacks_speed: false,
             last_attempt: None,
             failure: None,
             attached_to: None,
-            is_promiscuous: true,
             tap_is_away: false,
             losses: [0; 2],
+            ierrors: 0,
         }
     }
 
-    pub fn attach(&mut self) -> Result<(), dpdk::Error> {
+    pub fn attach(&mut self) -> anyhow::Result<()> {
         self.last_attempt = Some(Instant::now());
         self.attached_to = self.kernel_interface().map(Interface::index);
-        let capabilities = *self.capabilities.insert(self.eth.capabilities()?);
+        let (wanted, driver) = (self.wanted, self.devargs.driver);
+        if driver == Driver::Pci {
+            preflight::nic(self.devargs.name())?;
+        }
+        let capabilities = self.eth.probe()?;
+        self.quirks = Quirks::of(capabilities.driver);
+        if driver == Driver::Pci && pci::Device::new(self.devargs.name()).uses_vfio() {
+            self.dma = Some(DmaAccess::new().context("the IOMMU cannot map the mbufs")?);
+        }
+        let mut granted = Granted {
+            capabilities,
+            promiscuous: true,
+            pause_frames: false,
+        };
+        self.granted = Some(granted);
+
+        let setup = wanted.setup(capabilities);
+        self.eth.configure(setup)?;
+        granted.capabilities = wanted
+            .agree_on_mtu(capabilities, |mtu| self.eth.set_mtu(mtu))
+            .with_context(|| {
+                let fix = "lower the port's mtu, or raise that of the physical function";
+                format!("the device refuses an MTU of {}; {fix}", wanted.mtu)
+            })?;
+        self.granted = Some(granted);
         self.set_limits();
         // The driver's `connect` would wait for as long as a server that is not accepting.
         let interrupter = self
             .devargs
             .is_memif_client()
             .then(|| os::Interrupter::every(LONGEST_CONNECT));
-        self.eth.attach(self.wanted.setup(capabilities))?;
+        self.eth.attach(setup)?;
         drop(interrupter);
+
+        (self.losses, self.ierrors) = ([0; 2], 0);
         self.losses = self.read_losses().unwrap_or_default();
-        let driver = self.devargs.driver;
         let filters = driver.is_hardware() || matches!(driver, Driver::AfPacket | Driver::AfXdp);
-        self.is_promiscuous = !filters || self.eth.accept_all();
+        granted.promiscuous = !filters || self.eth.accept_all();
+        let can_be_asked = matches!(
+            self.quirks.pause_frames,
+            PauseFrames::PassedOnRequest | PauseFrames::NeverSent
+        );
+        granted.pause_frames = wanted.pause_frames && can_be_asked && self.eth.pass_pause_frames();
+        self.granted = Some(granted);
         Ok(())
     }
 
@@ -94,8 +141,8 @@ impl EthMonitor {
         let interface = self.interface.as_ref();
         let mtu = interface.and_then(PortInterface::mtu);
         self.limits.set_longest(
-            self.capabilities
-                .and_then(|it| self.wanted.longest_sent(it, mtu)),
+            self.granted
+                .and_then(|it| self.wanted.longest_sent(it.capabilities, mtu)),
         );
         let is_physical = interface.is_some_and(PortInterface::is_physical);
         self.limits
@@ -114,7 +161,7 @@ impl EthMonitor {
                 return (interface.link(), false);
             }
             self.attached_to = None;
-            return match self.capabilities {
+            return match self.granted {
                 _ if index.is_none() => (interface.link(), false),
                 Some(_) => (GONE, true),
                 None => (
@@ -123,13 +170,17 @@ impl EthMonitor {
                 ),
             };
         }
+        if self.eth.is_leaving() || (self.devargs.driver == Driver::Pci && !self.eth.is_attached())
+        {
+            return (RELEASED, true);
+        }
         if self.eth.wants_reset() {
             return (Link::Down("the driver asked for a reset"), true);
         }
         let link = self.eth.link().filter(|link| link.up);
         match (self.devargs.driver, link) {
             // A virtual device's speed is made up.
-            (Driver::Pci, Some(link)) if link.mbps != 0 => (
+            (Driver::Pci, Some(link)) if link.mbps != 0 && !self.quirks.speed_is_made_up => (
                 Link::Up(Some(Rate(u64::from(link.mbps) * 1_000_000))),
                 false,
             ),
@@ -171,13 +222,10 @@ impl EthMonitor {
     }
 
     fn reopen(&mut self, bursts: &dyn Bursts) {
+        self.dma = None;
         self.eth.detach(bursts);
-        let again = if self.capabilities.is_some() {
-            " again"
-        } else {
-            ""
-        };
-        self.failure = self.attach().err().map(|error| error.to_string());
+        let again = if self.granted.is_some() { " again" } else { "" };
+        self.failure = self.attach().err().map(|error| format!("{error:#}"));
         match &self.failure {
             None => tracing::info!("port {}: opened the device{again}", self.port),
             Some(why) => tracing::debug!("port {}: cannot open the device yet: {why}", self.port),
@@ -185,9 +233,15 @@ impl EthMonitor {
     }
 
     fn read_losses(&mut self) -> Option<[u64; 2]> {
-        self.eth
-            .losses()
-            .map(|losses| [losses.missed, losses.errors])
+        let losses = self.eth.losses()?;
+        // Reading a driver's own counters is slow.
+        let damaged = match self.quirks.error_counters {
+            [] => losses.errors,
+            _ if losses.errors == self.ierrors => self.losses[1],
+            names => self.eth.sum_counters(names)?,
+        };
+        self.ierrors = losses.errors;
+        Some([losses.missed, damaged])
     }
 }
 
@@ -197,7 +251,13 @@ impl Monitor for EthMonitor {
             interface.refresh();
             self.set_limits();
         }
+        if self.quirks.has_timers {
+            self.eth.run_timers();
+        }
         let (link, is_beyond_use) = self.inspect();
+        if let Link::Up(speed) = link {
+            self.lacks_speed = speed.is_none() && self.devargs.driver == Driver::Pci;
+        }
         if is_beyond_use && self.last_attempt.is_none_or(|last| last.elapsed() >= RETRY) {
             self.reopen(bursts);
         }
@@ -222,20 +282,19 @@ impl Monitor for EthMonitor {
         self.interface.as_ref()
     }
 
+    fn configure(&mut self, config: &Config, _: &Port) {
+        self.has_csig = config.ibcs.is_some();
+    }
+
     fn diagnose(&mut self, port: &Port) -> Vec<Problem> {
-        let (mut problems, mtu) = (Vec::new(), port.mtu);
-        let largest = self.capabilities.and_then(|it| self.wanted.largest_mtu(it));
-        if let Some(largest) = largest.filter(|&largest| largest < mtu) {
-            let message = format!(
-                "the device's MTU cannot exceed {largest}, below the port's {mtu}, \
-                 so longer frames cannot pass; af_packet: on a veth carries jumbo frames"
-            );
-            problems.push(Problem::new("device_mtu", message));
-        }
-        if !self.is_promiscuous {
-            let message = "the device has no promiscuous mode, so it may receive only frames for its \
-                           own address; make it a routed port with that address as its mac";
-            problems.push(Problem::new("address_filter", message.into()));
+        let mtu = port.mtu;
+        let shortfalls =
+            |granted| shortfalls::of(Wanted { mtu, ..self.wanted }, granted, self.has_csig);
+        let mut problems = self.granted.map(shortfalls).unwrap_or_default();
+        if self.lacks_speed && port.speed.is_none() {
+            let message = "the NIC reports no real link speed, so the port is not shaped and queues \
+                           may form beyond it; set the port's speed";
+            problems.push(Problem::new(Warning::UNSHAPED, message.into()));
         }
         // A memif client that cannot connect has no peer, which its link says.
         if let Some(why) = self

@@ -1,9 +1,10 @@
 //! The queues and memory that each of DPDK's drivers needs.
 
 use super::devargs::{Devargs, Driver};
-use super::preflight;
-use super::setup::{RX_DESCRIPTORS, TAP_DESCRIPTORS};
+use super::quirks;
+use super::setup::{JUMBO_RX_DESCRIPTORS, RX_DESCRIPTORS, TAP_DESCRIPTORS};
 use crate::device::{Needs, USUAL_ROOM};
+use crate::pci;
 use anyhow::Context;
 use pcap_file::pcap::PcapReader;
 use std::fs::File;
@@ -35,15 +36,20 @@ pub fn rx_queues(devargs: &Devargs, asked: Option<u16>, workers: usize) -> u16 {
 
 /// `longest` is the longest frame that the port accepts.
 pub fn of(devargs: &Devargs, rx_queues: usize, longest: usize) -> anyhow::Result<Needs> {
-    let is_pci = devargs.driver == Driver::Pci;
+    let nic = (devargs.driver == Driver::Pci).then(|| pci::Device::new(devargs.name()));
+    let nic = nic.as_ref();
     let mut needs = Needs {
         rx_queues,
         room: USUAL_ROOM,
         jumbo_room: longest,
-        pci: is_pci.then(|| devargs.text.clone()),
-        numa_node: preflight::numa_node(devargs.name()).filter(|_| is_pci),
+        pci: nic.map(|_| devargs.text.clone()),
+        numa_node: nic.and_then(pci::Device::numa_node),
+        vfio: nic.is_some_and(pci::Device::uses_vfio),
+        physical_addresses: nic.is_some_and(pci::Device::needs_physical_addresses),
+        external_buffers: delivers_external_buffers(devargs),
         ..Needs::default()
     };
+    let cannot_chain = nic.is_some_and(|nic| quirks::cannot_chain(nic.id()));
     let at_least = |key| longest.max(devargs.number(key).unwrap_or(0).into());
     match devargs.driver {
         Driver::AfPacket => needs.jumbo_room = at_least("framesz"),
@@ -63,21 +69,34 @@ pub fn of(devargs: &Devargs, rx_queues: usize, longest: usize) -> anyhow::Result
         Driver::Tap => needs.mbufs = rx_queues * usize::from(TAP_DESCRIPTORS),
         Driver::Pci | Driver::Other => {
             // A driver may lengthen its rings, and an idle one keeps what it has sent.
-            needs.mbufs = (rx_queues + 1) * 2 * usize::from(RX_DESCRIPTORS);
+            let in_jumbo = cannot_chain && longest > USUAL_ROOM;
+            let ring = if in_jumbo {
+                JUMBO_RX_DESCRIPTORS
+            } else {
+                RX_DESCRIPTORS
+            };
+            needs.mbufs = (rx_queues + 1) * 2 * usize::from(ring);
             needs.eal_memory = true;
         }
     }
     // The others chain standard mbufs for a long frame, or fill no mbuf of their own.
-    let needs_whole_mbufs = matches!(
-        devargs.driver,
-        Driver::AfPacket | Driver::Memif | Driver::Null | Driver::Pcap | Driver::Tap
-    );
+    let needs_whole_mbufs = cannot_chain
+        || matches!(
+            devargs.driver,
+            Driver::AfPacket | Driver::Memif | Driver::Null | Driver::Pcap | Driver::Tap
+        );
     needs.receives_in_jumbo = needs_whole_mbufs && needs.jumbo_room > USUAL_ROOM;
     // Smaller standard mbufs pay for much of the jumbo pool, and vhost fills those of any size.
     if needs.jumbo_room > USUAL_ROOM && (needs_whole_mbufs || devargs.driver == Driver::Vhost) {
         needs.room = 0;
     }
     Ok(needs)
+}
+
+/// mlx5, netvsc and vhost do so if asked. Of a driver that we do not know, it must be assumed.
+fn delivers_external_buffers(devargs: &Devargs) -> bool {
+    let mut switches = devargs.all(&["mprq_en", "rx_extmbuf_enable", "ext-buffer"]);
+    devargs.driver == Driver::Other || switches.any(|value| value != "0")
 }
 
 /// A bound on the files that the driver holds open: sockets, events and a peer's memory.
@@ -113,4 +132,23 @@ fn most_frames(file: File) -> std::io::Result<usize> {
         return Ok(bound);
     };
     Ok(std::iter::from_fn(|| reader.next_raw_packet()?.ok().map(drop)).count())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use switch_config::DeviceKind::{Pci, Raw};
+
+    #[test]
+    fn a_driver_that_may_attach_its_own_buffers_says_so() {
+        let external = |kind| {
+            of(&Devargs::new(&kind, 0, 1).unwrap(), 1, 1558)
+                .unwrap()
+                .external_buffers
+        };
+        assert!(external(Pci("3b:00.0,mprq_en=1".into())));
+        assert!(external(Raw("net_vhost0,iface=/a,ext-buffer=1".into())));
+        assert!(external(Raw("net_vdev_netvsc0,iface=eth1".into())));
+        assert!(!external(Pci("3b:00.0,mprq_en=0".into())) && !external(Pci("3b:00.0".into())));
+    }
 }

@@ -2,29 +2,19 @@
 
 use super::devargs::{Devargs, Driver};
 use crate::device::af_packet;
-use crate::device::diagnose::quoted;
 use crate::kernel::Interface;
-use crate::os;
+use crate::{os, pci};
 use anyhow::{Context, bail, ensure};
 use std::io::ErrorKind;
 use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::UnixDatagram;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use switch_config::BadInput;
 
 /// More than this overruns an array in the tap driver before DPDK 24.11.
 const MAX_TAP_QUEUES: u16 = 4;
 const CAP_NET_ADMIN: u32 = 12;
 const SO_BUSY_POLL_BUDGET: os::SocketOption = (libc::SOL_SOCKET, 70);
-/// The kernel drivers under which DPDK can drive a PCI device.
-const PCI_DRIVERS: [&str; 6] = [
-    "vfio-pci",
-    "uio_pci_generic",
-    "igb_uio",
-    "mlx5_core",
-    "mlx4_core",
-    "mana",
-];
 
 pub fn check(devargs: &Devargs, rx_queues: u16) -> anyhow::Result<()> {
     if devargs.interface().is_some() {
@@ -37,7 +27,7 @@ pub fn check(devargs: &Devargs, rx_queues: u16) -> anyhow::Result<()> {
         Driver::Tap => tap(devargs, rx_queues),
         Driver::AfXdp => af_xdp(devargs),
         Driver::Pcap => pcap(devargs),
-        Driver::Pci => pci(devargs.name()),
+        Driver::Pci => nic(devargs.name()),
         _ => Ok(()),
     }
 }
@@ -78,8 +68,7 @@ fn tap(devargs: &Devargs, rx_queues: u16) -> anyhow::Result<()> {
         );
     }
     ensure!(
-        os::kernel_figure("/proc/self/status", "CapEff:", 16)
-            .is_none_or(|set| set >> CAP_NET_ADMIN & 1 != 0),
+        os::is_capable(CAP_NET_ADMIN),
         "creating a tap needs CAP_NET_ADMIN; run as root, \
          grant that capability, or build the network inside `unshare -Urnm`"
     );
@@ -130,31 +119,17 @@ fn pcap(devargs: &Devargs) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn pci(address: &str) -> anyhow::Result<()> {
+pub fn nic(address: &str) -> anyhow::Result<()> {
+    let nic = pci::Device::new(address);
     ensure!(
-        pci_folder(address).exists(),
-        "there is no PCI device {address}; `dpdk-devbind.py --status` lists those that there are"
+        nic.exists(),
+        "there is no PCI device {address}; `cellswitch devices` lists the NICs that there are"
     );
-    let driver = pci_folder(address)
-        .join("driver")
-        .read_link()
-        .unwrap_or_default();
-    let driver = driver.file_name().and_then(|name| name.to_str());
     ensure!(
-        driver.is_some_and(|driver| PCI_DRIVERS.contains(&driver)),
+        nic.is_bound_for_dpdk(),
         "the PCI device {address} is bound to {}; if the host does not need it, \
-         hand it to DPDK with `dpdk-devbind.py --bind vfio-pci {}`",
-        driver.unwrap_or("no driver"),
-        quoted(address)
+         hand it to DPDK with `dpdk-devbind.py --bind vfio-pci {address}`",
+        nic.driver().as_deref().unwrap_or("no driver"),
     );
     Ok(())
-}
-
-pub fn numa_node(address: &str) -> Option<u32> {
-    let node = std::fs::read_to_string(pci_folder(address).join("numa_node")).ok()?;
-    node.trim().parse().ok()
-}
-
-fn pci_folder(address: &str) -> PathBuf {
-    Path::new("/sys/bus/pci/devices").join(address)
 }
