@@ -14,10 +14,27 @@ build:
 	cargo build --release --locked
 
 .PHONY: test
-test: lint
+test:
+	@scripts/timed.sh test-packages lint test-scripts test-build test-cargo test-loom
+
+.PHONY: test-scripts test-build test-cargo test-loom test-live
+test-scripts:
 	python3 -m unittest discover --start-directory scripts/tests
+test-build:
+	cargo test --locked --no-run
+test-cargo:
 	cargo test --locked --no-fail-fast
+test-loom:
 	RUSTFLAGS="--cfg loom" cargo test --locked --package switch-core --lib --target-dir target/loom loom
+test-live: test-packages
+	cargo test --locked --test live -- $(ARGS)
+
+# ARGS picks tests by name, as in `make test-nics ARGS="-k Faults"`.
+.PHONY: test-nics
+test-nics:
+	@scripts/setup.sh build nics
+	cargo build --locked
+	tests/nics/run.sh target/debug/cellswitch target/nics $(ARGS)
 
 .PHONY: lint
 lint: test-packages $(VENV)/ready

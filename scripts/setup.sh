@@ -11,6 +11,7 @@ declare -A groups=(
     [test]="dpdk-dev ethtool groff-base iperf3 iproute2 iputils-ping mininet prometheus python3
             python3-venv shellcheck tmux traceroute tshark util-linux"
     [bench]="dpdk-dev ethtool iperf3 iproute2 linux-perf openvswitch-switch-dpdk procps python3 util-linux"
+    [nics]="e2fsprogs iproute2 iputils-ping kmod mmdebstrap python3 qemu-system-x86 util-linux xz-utils"
     [lab]="iperf3 iproute2 iputils-ping kmod python3 user-mode-linux util-linux"
 )
 

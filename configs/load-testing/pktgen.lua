@@ -6,7 +6,7 @@
 --   FRAMES   from each sender
 
 local ECT0 = 2
-local PORTS = 4
+local PORTS = math.min(pktgen.portCount(), 4)
 local BOTH_WAYS = { [0] = 1, [1] = 0 }
 
 -- Sizes include the FCS. `to` gives each sending port's destination.
@@ -59,8 +59,10 @@ end
 
 local function main()
     local load = LOADS[os.getenv("LOAD") or "64"] or error("LOAD must be 64, imix or incast", 0)
-    if pktgen.portCount() < PORTS then
-        error("Pktgen needs " .. PORTS .. " ports", 0)
+    for port, peer in pairs(load.to) do
+        if math.max(port, peer) >= PORTS then
+            error("Pktgen needs " .. math.max(port, peer) + 1 .. " ports for this load", 0)
+        end
     end
     for port, peer in pairs(load.to) do
         prepare(port, peer, load.sizes)
