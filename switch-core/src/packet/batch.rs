@@ -8,8 +8,8 @@ use switch_wire::ethernet::{ADDRESSES, VLAN_TAG};
 /// What is to happen to a frame next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Next {
-    /// It arrived on a bridged port.
-    Bridge,
+    /// It arrived on a bridged port of this link.
+    Bridge(LinkId),
     /// It arrived on a routed port.
     RoutedPort,
     /// It is addressed to an interface.
@@ -58,7 +58,7 @@ impl Pending {
     pub fn send<F>(&mut self, packet: &mut Packet<F>, next: Next) {
         packet.next = next;
         *self |= match next {
-            Next::Bridge => Self::BRIDGE,
+            Next::Bridge(_) => Self::BRIDGE,
             Next::RoutedPort => Self::ROUTED_PORT,
             Next::Route => Self::ROUTE,
             Next::Vlan => Self::VLAN,

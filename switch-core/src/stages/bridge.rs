@@ -48,7 +48,7 @@ impl Bridge<'_> {
             let Some(packet) = batch.packets.get(index) else {
                 return;
             };
-            if packet.next == Next::Bridge {
+            if let Next::Bridge(_) = packet.next {
                 let next = self.decide(index, batch, cx);
                 (batch.pending).send(&mut batch.packets[index], next.unwrap_or_else(Next::Drop));
             }
@@ -92,9 +92,9 @@ impl Bridge<'_> {
         pending: &mut Pending,
     ) -> usize {
         let (links, fdb) = (self.links, self.fdb.checked());
-        let mut forward = |packet: &mut Packet<_>| {
+        let mut forward = |packet: &mut Packet<_>, from| {
             let it = self.addresses(packet, VLANS)?;
-            let (vlan, from) = (it.vlan?, links.port(packet.meta.ingress).link);
+            let vlan = it.vlan?;
             // An address that has an entry is a station's.
             let is_settled = match LEARNING {
                 true => fdb.is_current(Key::new(it.source, vlan), from),
@@ -124,7 +124,10 @@ impl Bridge<'_> {
             Some(())
         };
         let mut rest = packets.iter_mut();
-        let stopped = rest.any(|it| it.next == Next::Bridge && forward(it).is_none());
+        let stopped = rest.any(|it| match it.next {
+            Next::Bridge(from) => forward(it, from).is_none(),
+            _ => false,
+        });
         rest.len() + usize::from(stopped)
     }
 

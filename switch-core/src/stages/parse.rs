@@ -32,7 +32,7 @@ pub fn run<H: Host>(
 ) {
     let Parser { id, port, ibcs, .. } = *parser;
     let (next, stage) = match port.router {
-        None => (Next::Bridge, Pending::BRIDGE),
+        None => (Next::Bridge(port.link), Pending::BRIDGE),
         Some(_) => (Next::RoutedPort, Pending::ROUTED_PORT),
     };
     let meta = Meta {

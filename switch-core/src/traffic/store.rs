@@ -105,9 +105,9 @@ impl<F: Frame> Store<F> {
         }
     }
 
-    /// Appends a frame to a queue, and leaves its bytes where they are.
+    /// Appends a frame to a queue, and returns its place. Its bytes stay where they are.
     #[inline(always)]
-    pub fn push_frame(&mut self, fifo: &mut Fifo, packet: Descriptor<F>) -> &mut Slot<F> {
+    pub fn push_frame(&mut self, fifo: &mut Fifo, packet: Descriptor<F>) -> u32 {
         let place = fifo.tail;
         let slot = &mut self.slots[place as usize];
         (slot.meta, slot.arrived) = (packet.meta, packet.arrived);
@@ -115,17 +115,29 @@ impl<F: Frame> Store<F> {
         std::mem::forget(slot.frame.replace(packet.frame));
         (fifo.tail, fifo.len) = (place + 1, fifo.len + 1);
         if (place + 1).is_multiple_of(BLOCK) {
-            (fifo.tail, self.grown) = (self.take_block(), self.grown + 1);
-            self.next[(place / BLOCK) as usize] = fifo.tail;
+            fifo.tail = self.add_block(place);
         }
+        place
+    }
+
+    /// The frame at a place that [`Store::push_frame`] gave.
+    #[inline(always)]
+    pub fn slot(&mut self, place: u32) -> &mut Slot<F> {
         &mut self.slots[place as usize]
+    }
+
+    /// Links a new block behind the one that has `place`, and returns its first slot.
+    #[inline(always)]
+    fn add_block(&mut self, place: u32) -> u32 {
+        let start = self.take_block();
+        (self.next[(place / BLOCK) as usize], self.grown) = (start, self.grown + 1);
+        start
     }
 
     /// Appends a frame to a queue, in whichever storage the buffer has.
     #[inline]
     pub fn push(&mut self, fifo: &mut Fifo, packet: Descriptor<F>) {
-        let place = fifo.tail as usize;
-        self.push_frame(fifo, packet);
+        let place = self.push_frame(fifo, packet) as usize;
         if let Some((memory, chains)) = &mut self.cells
             && let Some(frame) = self.slots[place].frame.take()
         {

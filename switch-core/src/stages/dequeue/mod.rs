@@ -91,23 +91,31 @@ fn measure<F>(
     allowance: &Volume,
     cell: &CellSize,
 ) -> (usize, Flags, bool) {
-    let Departed {
-        mut sent,
-        mut cells,
-    } = *departed;
-    let (mut rest, mut flags, mut spread) = (slots.iter(), Flags::empty(), 0);
-    let (first, allowance) = (slots.first().map_or(0, |it| it.arrived.0), *allowance);
-    for Slot { meta, arrived, .. } in &mut rest {
-        sent.bytes += u64::from(meta.len);
-        sent.wire += wire_bytes(meta.len);
-        cells += cell.cells(meta.len);
-        (flags, spread) = (flags | meta.flags, spread | (arrived.0 ^ first));
-        if !allowance.allows_more_after(&sent) {
-            break;
-        }
+    let first = slots.first().map_or(0, |it| it.arrived.0);
+    let add = |(mut total, flags, spread): (Departed, Flags, u64), slot: &Slot<F>| {
+        total.sent.bytes += u64::from(slot.meta.len);
+        total.sent.wire += wire_bytes(slot.meta.len);
+        total.cells += cell.cells(slot.meta.len);
+        (
+            total,
+            flags | slot.meta.flags,
+            spread | (slot.arrived.0 ^ first),
+        )
+    };
+    // Mostly they all may go, and adding them up costs less without a test after each.
+    let none = (*departed, Flags::empty(), 0);
+    let (mut sums, mut count) = (slots.iter().fold(none, add), slots.len());
+    if !allowance.allows_more_after(&sums.0.sent) {
+        let mut rest = slots.iter();
+        sums = none;
+        rest.any(|slot| {
+            sums = add(sums, slot);
+            !allowance.allows_more_after(&sums.0.sent)
+        });
+        count -= rest.len();
     }
-    *departed = Departed { sent, cells };
-    (slots.len() - rest.len(), flags, spread == 0)
+    *departed = sums.0;
+    (count, sums.1, sums.2 == 0)
 }
 
 /// Takes at least one frame from a queue, and more within `allowance`, unless the head is in cell

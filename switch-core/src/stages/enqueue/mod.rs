@@ -67,6 +67,9 @@ impl<F: Frame> Enqueue<F> {
         let mut packets = packets.drain(..);
         tm.pool.settle();
         tm.share_busy_count(cx);
+        if !in_turn {
+            self.admit_clear(&mut packets, tm, cx.now);
+        }
         loop {
             if !in_turn {
                 self.admit_by_limit(&mut packets, tm, &cx.counters.queues, cx.now);
@@ -84,6 +87,36 @@ impl<F: Frame> Enqueue<F> {
         tm.store.free_copied();
         tm.note_peak(cx);
         tm.publish_use(cx);
+    }
+
+    /// Admits frames for as long as their queues are far from every threshold. Without the rules,
+    /// the loop has all that it needs in registers.
+    #[inline(never)]
+    fn admit_clear(
+        &mut self,
+        packets: &mut Drain<impl Arrival<F>>,
+        tm: &mut TrafficManager<F>,
+        now: Nanos,
+    ) {
+        let Some(before) = tm.pool.lease() else {
+            return;
+        };
+        let (queues, store, cell) = (&mut *tm.queues, &mut tm.store, tm.settings.cell);
+        let (reached, mut count, mut lease) = (&mut *self.reached, self.reached_count, before);
+        while let Some(meta) = packets.as_slice().first().map(Arrival::meta)
+            && !meta.flags.intersects(Flags::PAUSE | Flags::TRACED)
+            && let (id, size) = (meta.queue, cell.charge(meta.len))
+            && let Some((queue, left)) = queues.get_mut(id.index()).zip(lease.less(size))
+            && queue.is_clear(Bytes(queue.depth.0 + size.0), left.free())
+            && let Some(packet) = packets.next()
+        {
+            (queue.depth.0, lease) = (queue.depth.0 + size.0, left);
+            store.push_frame(&mut queue.fifo, packet.into_descriptor(now));
+            reach(reached, &mut count, id, queue);
+        }
+        tm.used.0 += before.free().0 - lease.free().0;
+        tm.pool.keep(lease);
+        self.reached_count = count;
     }
 
     /// Admits, marks and refuses frames for as long as only the limit and dynamic ECN have a say, in
@@ -135,8 +168,11 @@ impl<F: Frame> Enqueue<F> {
             queue.depth = depth;
             reach(reached, &mut count, id, queue);
             let Some(packet) = packets.next() else { break };
-            let queued = store.push_frame(&mut queue.fifo, packet.into_descriptor(now));
-            if marks && let Some(frame) = &mut queued.frame {
+            let place = store.push_frame(&mut queue.fifo, packet.into_descriptor(now));
+            if marks
+                && let queued = store.slot(place)
+                && let Some(frame) = &mut queued.frame
+            {
                 counters[id.index()]
                     .marked_dynamic
                     .add(queued.meta.mark(frame));
