@@ -96,12 +96,6 @@ impl<F: Frame> Pipeline<F> {
         self.router.deadline().min(self.ingress.deadline)
     }
 
-    /// The frames that have been gathered and are not in their queues yet.
-    #[inline]
-    pub fn gathered(&self) -> usize {
-        self.batch.packets.len() + self.ready.len()
-    }
-
     /// Takes all gathered frames as far as their queues.
     #[inline]
     pub fn forward<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {

@@ -18,8 +18,8 @@ pub struct Worker<F> {
     shared: Arc<Shared>,
     drops: Drops<F>,
     pipeline: Pipeline<F>,
-    /// Whether any frame has come since [`Worker::forward`].
-    has_gathered: bool,
+    /// The frames that have come since [`Worker::forward`], dropped ones included.
+    gathered: usize,
     /// Whether the slow path has been woken since [`Worker::take_woke_slow_path`].
     woke_slow_path: bool,
 }
@@ -37,7 +37,7 @@ impl<F: Frame> Worker<F> {
             shared,
             drops: Drops::new(),
             pipeline,
-            has_gathered: false,
+            gathered: 0,
             woke_slow_path: false,
         };
         worker.configure_mirror();
@@ -82,10 +82,10 @@ impl<F: Frame> Worker<F> {
         now: Nanos,
         host: &mut H,
     ) -> bool {
-        if self.pipeline.gathered() + frames.len() > BATCH {
+        if self.gathered + frames.len() > BATCH {
             self.gather_in_parts(port, frames, now, host);
         }
-        self.has_gathered = true;
+        self.gathered += frames.len();
         self.run(now, host, |pipeline, tables @ Tables { plan, .. }, cx| {
             let parser = Parser {
                 id: port,
@@ -97,8 +97,8 @@ impl<F: Frame> Worker<F> {
             if pipeline.batch.packets.len() >= BURST {
                 pipeline.choose_queues(tables, cx);
             }
-            pipeline.gathered() + BURST <= BATCH
-        })
+        });
+        self.gathered + BURST <= BATCH
     }
 
     /// Makes room for a caller that brings more than it should.
@@ -119,7 +119,7 @@ impl<F: Frame> Worker<F> {
     /// Takes the gathered frames as far as their queues. Their delays count from `now`.
     #[inline]
     pub fn forward<H: Host<Frame = F>>(&mut self, now: Nanos, host: &mut H) {
-        if std::mem::take(&mut self.has_gathered) {
+        if std::mem::take(&mut self.gathered) != 0 {
             self.run(now, host, Pipeline::forward);
         }
     }
@@ -165,7 +165,7 @@ impl<F: Frame> Worker<F> {
     #[inline]
     pub fn next_deadline(&self) -> Option<Nanos> {
         let pipeline = &self.pipeline;
-        let deadline = match pipeline.handoff.has_frames() || self.has_gathered {
+        let deadline = match pipeline.handoff.has_frames() || self.gathered != 0 {
             true => Nanos::ZERO,
             false => pipeline
                 .tm

@@ -15,7 +15,7 @@ pub use meta::{Flags, LinkId, Meta, QueueId, TraceId};
 pub const BURST: usize = 64;
 
 /// The most received frames that pass the stages together.
-pub const BATCH: usize = 4 * BURST;
+pub const BATCH: usize = 8 * BURST;
 
 /// The most that the Ethernet header and the tags that the engine knows add to a port's MTU.
 pub const MAX_L2_OVERHEAD: usize = 14 + 9 * 4 + 8;

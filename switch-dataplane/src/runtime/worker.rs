@@ -63,11 +63,22 @@ impl Worker {
         slot.go_offline();
     }
 
-    /// Visits each queue once, and returns whether any had frames. Transmitting after each batch
-    /// keeps its frames in the cache, and a queue from forming where the port is fast enough.
+    /// Visits each queue, again while that can fill the batch, and returns whether any had frames.
     #[inline]
     fn receive_bursts(&mut self, now: &mut Nanos, burst: &mut Vec<Mbuf>, work: &mut Work) -> bool {
         let bursts = work.bursts;
+        while self.visit_queues(now, burst, work) {}
+        if work.bursts != bursts {
+            self.forward(now);
+        }
+        work.bursts != bursts
+    }
+
+    /// Returns whether some queue may have more, and no batch has been filled. Transmitting after each
+    /// batch keeps its frames in the cache, and a queue from forming where the port is fast enough.
+    #[inline]
+    fn visit_queues(&mut self, now: &mut Nanos, burst: &mut Vec<Mbuf>, work: &mut Work) -> bool {
+        let (mut has_more, mut was_full) = (false, false);
         for index in 0..self.receivers.len() {
             let (port, queue) = &mut self.receivers[index];
             let (port, engine) = (*port, &mut self.engine);
@@ -77,19 +88,18 @@ impl Worker {
             if burst.is_empty() {
                 continue;
             }
+            has_more |= burst.len() == BURST;
             work.bursts += 1;
             work.received += burst.len() as u64;
             self.clock.advance(now);
             self.host.probe.received(port, burst, *now);
             if !engine.gather(port, burst, *now, &mut self.host) {
+                was_full = true;
                 self.forward(now);
                 self.poll(*now);
             }
         }
-        if work.bursts != bursts {
-            self.forward(now);
-        }
-        work.bursts != bursts
+        has_more && !was_full
     }
 
     #[inline(never)]
