@@ -109,6 +109,7 @@ CASES = (
     beside_testpmd("lag", "mesh, as 4 LAGs of 2 ports", Switch(replace(MESH, members=2))),
     beside_mesh("csig", "mesh, CSIG scrubbed and updated", Switch(replace(MESH, tag=WIDE_CSIG_TAG)), 0.85),
     beside_mesh("wred", "mesh, with WRED too", Switch(MESH, configs.WRED)),
+    beside_mesh("sonic", "mesh, with pools, groups and maps", Switch(MESH, configs.SONIC, port_keys=configs.sonic_keys), 0.75),
     beside_mesh("overload", "mesh, 2:1 overload", Switch(MESH, kind=Overloaded), 0.7),
     beside_mesh("shallow", "overload, 1 MB buffer", Switch(MESH, '[buffer]\nsize = "1MB"\n', kind=Overloaded)),
     beside_mesh("workers", "mesh, on two workers", Switch(MESH, cores=BOTH), 1.3),

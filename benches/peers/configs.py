@@ -46,6 +46,45 @@ port = "p0"
 """
 
 
+# As `import sonic` writes it: every frame is charged to a priority group, a queue and a pool of each. One class is lossless,
+# with WRED, and every other port has other maps, which send two classes to other queues.
+SONIC = f"""
+[pools]
+ingress = {{ type = "ingress", shared = "8MB", headroom = "2MB" }}
+lossy = {{ type = "egress", shared = "4MB" }}
+lossless = {{ type = "egress", shared = "7MB" }}
+[group_profiles]
+lossy = {{ alpha = 8 }}
+lossless = {{ reserved = 1248, alpha = 1, headroom = 101088, xon = 1248, xon_offset = 2496 }}
+[profiles.lossy]
+pool = "lossy"
+reserved = 1664
+alpha = "1/2"
+[profiles.lossless]
+pool = "lossless"
+policy = "static"
+wred = {{ min = "250KB", max = "2MB", probability = "5%", spread = false }}
+[schedulers]
+lossy = {{ weight = 14 }}
+lossless = {{ weight = 15 }}
+[maps]
+dscp_to_class.0 = {{ {DSCPS[0]} = 0, {DSCPS[1]} = 1, {DSCPS[2]} = 2, {DSCPS[3]} = 3 }}
+dscp_to_class.1 = {{ {DSCPS[0]} = 0, {DSCPS[1]} = 8, {DSCPS[2]} = 2, {DSCPS[3]} = 3 }}
+class_to_group.0 = {{ 3 = 3 }}
+class_to_queue.0 = {{ "1,8" = 1, 2 = 2, 3 = 3 }}
+class_to_queue.1 = {{ "1,8" = 5, 2 = 6, 3 = 3 }}
+"""
+
+
+def sonic_keys(port: int) -> str:
+    return f"""
+maps = {{ dscp_to_class = "{port % 2}", class_to_group = "0", class_to_queue = "{port % 2}" }}
+lossless = [3]
+groups = {{ 0 = "lossy", 3 = "lossless" }}
+profiles = {{ "0-2,4-7" = "lossy", 3 = "lossless" }}
+schedulers = {{ "0-2,4-7" = "lossy", 3 = "lossless" }}"""
+
+
 def switch(
     devices: list[str],
     settings: str = "",

@@ -3,6 +3,7 @@
 import re
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -68,6 +69,7 @@ class Switch(Contender):
     cores: tuple[int, ...] = (CPUS[-1],)
     speed: str = "400Gbps"
     kind: type[Cellswitch] = Cellswitch
+    port_keys: Callable[[int], str] | None = None
     # Another build than the one under test.
     binary: Path | None = None
 
@@ -75,7 +77,7 @@ class Switch(Contender):
         traffic = self.traffic
         settings = self.settings + configs.classes(traffic) + configs.lags(traffic)
         settings += configs.acls(traffic, self.rules) + configs.interfaces(traffic)
-        keys = configs.vlan_keys(traffic)
+        keys = [self.port_keys(port) for port in range(traffic.ports)] if self.port_keys else configs.vlan_keys(traffic)
         config = configs.switch(traffic.devices(), settings, cores=list(self.cores), speed=self.speed, port_keys=keys, huge=huge)
         switch = self.kind(cleanup)
         if traffic.routes and switch.reads_route_files(self.binary):

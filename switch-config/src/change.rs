@@ -82,6 +82,7 @@ impl Config {
             dataplane: self.dataplane.clone(),
             control: self.control.clone(),
             profiles: self.profiles.clone(),
+            qos: self.qos.clone(),
             classes: self.classes.clone(),
             ibcs: self.ibcs.clone(),
             ports: self.ports.clone(),
@@ -176,6 +177,9 @@ impl Config {
                 .extend((old.lossless != new.lossless).then(|| format!("classes.{id}.lossless")));
         }
         changed.extend(self.port_changes(new));
+        if changed.is_empty() {
+            changed = self.qos_changes(new);
+        }
         (!changed.is_empty()).then(|| format!("changing {} needs a restart", changed.join(", ")))
     }
 

@@ -2,7 +2,7 @@
 
 use crate::{
     AdaptiveAging, Aging, Attachment, Buffer, Bytes, Cable, Class, Config, DynamicEcn, Link,
-    MarkAt, Nanos, Policy, Port, PortId, Profile, Rate, Threshold,
+    MAX_POOLS, MarkAt, Nanos, Policy, Port, PortId, Profile, Rate, Side, Threshold,
 };
 
 /// The name of the profile that is built in unless it is written.
@@ -19,6 +19,8 @@ const SMALLEST_FRAME: u64 = 60;
 pub struct Committed {
     pub reserved: Bytes,
     pub headroom: Bytes,
+    /// What that leaves of each named pool.
+    pub shared: [Bytes; MAX_POOLS],
 }
 
 impl Rate {
@@ -61,6 +63,8 @@ impl DynamicEcn {
 impl Profile {
     /// A profile that names no mechanism: tail drop.
     pub const PLAIN: Self = Self {
+        pool: None,
+        policy: None,
         alpha: 1.0,
         reserved: Bytes::ZERO,
         max: None,
@@ -121,11 +125,11 @@ impl Config {
     }
 
     /// The port's own profile for the class, else the class's, else the built-in one.
-    /// A lossless queue has headroom in place of a reservation.
+    /// Without pools, a lossless queue has headroom in place of a reservation.
     pub fn profile(&self, port: PortId, class: Class) -> Profile {
         let written = self.profiles.get(self.profile_name(port, class)).copied();
         let mut profile = written.unwrap_or_else(|| self.built_in_profile(port, class));
-        if self.classes[class.index()].lossless {
+        if self.classes[class.index()].lossless && !self.has_pools() {
             profile.reserved = Bytes::ZERO;
         }
         profile
@@ -147,7 +151,7 @@ impl Config {
     pub fn drain_rate(&self, port: PortId, class: Class) -> Option<Rate> {
         let caps = [
             self.ports[port.index()].speed,
-            self.classes[class.index()].rate,
+            self.scheduling(port, class).rate,
         ];
         caps.into_iter().flatten().min()
     }
@@ -174,8 +178,9 @@ impl Config {
                 dampening: Nanos(1_000_000),
             }),
         };
-        let aging = (!self.classes[class.index()].lossless).then_some(aging);
+        let aging = (!self.is_lossless(port, class)).then_some(aging);
         Profile {
+            pool: self.first_pool(Side::Egress),
             dynamic_ecn: Some(ecn),
             aging,
             ..Profile::PLAIN
@@ -226,13 +231,26 @@ impl Config {
 
     pub fn committed(&self) -> Committed {
         let mut total = Committed::default();
-        for (port, class) in self.queues() {
+        for (place, parts) in self.pool_parts().into_iter().enumerate() {
+            total.reserved = total.reserved + parts.reserved;
+            total.headroom = total.headroom + parts.headroom;
+            total.shared[place] = parts.shared;
+        }
+        for (port, class) in self.queues().filter(|_| !self.has_pools()) {
             total.reserved = total.reserved + self.profile(port, class).reserved;
             if self.classes[class.index()].lossless {
                 total.headroom = total.headroom + self.pfc_headroom(port);
             }
         }
         total
+    }
+
+    /// What the queues with this profile share, with all others of their pool.
+    pub(crate) fn shared(&self, profile: &Profile, committed: &Committed) -> Bytes {
+        match profile.pool {
+            Some(pool) => committed.shared[pool.index()],
+            None => self.buffer.size - committed.reserved - committed.headroom,
+        }
     }
 
     /// The depth at which each of `congested` saturated queues settles, all of one class and each
@@ -244,12 +262,12 @@ impl Config {
         committed: Committed,
     ) -> Bytes {
         let (alpha, queues) = (profile.alpha, congested.max(1) as f64);
-        let share = match self.buffer.policy {
+        let share = match self.policy(profile) {
             Policy::Dt | Policy::Preemptive => alpha / (1.0 + alpha * queues),
             Policy::Abm => alpha / (1.0 + alpha) / queues,
             Policy::Static => 1.0 / queues,
         };
-        let shared = self.buffer.size - committed.reserved - committed.headroom;
+        let shared = self.shared(profile, &committed);
         let depth = profile.reserved + Bytes((share * shared.0 as f64).round() as u64);
         depth.min(profile.max.unwrap_or(Bytes::MAX))
     }

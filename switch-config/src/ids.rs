@@ -7,6 +7,22 @@ pub const MAX_PORTS: usize = 256;
 /// The number of classes, and of queues on each port.
 pub const CLASSES: usize = 8;
 
+/// The traffic classes that a port's maps can tell apart.
+pub const TRAFFIC_CLASSES: usize = 16;
+/// The most named pools.
+pub const MAX_POOLS: usize = 16;
+
+/// A pool's place in [`crate::Qos::pools`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PoolId(pub u8);
+
+impl PoolId {
+    #[inline]
+    pub const fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
 /// A port's place in [`crate::Config::ports`].
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,

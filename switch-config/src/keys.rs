@@ -9,17 +9,21 @@ macro_rules! tables {
 }
 
 tables! {
-    TOP "the top of the file": version seed routes_file dataplane control buffer profiles
-        classes dualq trimming mirror pfc ibcs bridge ports lags interfaces routes neighbors acls;
+    TOP "the top of the file": version seed routes_file dataplane control buffer pools profiles
+        group_profiles schedulers maps classes dualq trimming mirror pfc ibcs bridge ports lags interfaces routes neighbors acls;
     DATAPLANE "[dataplane]": cores hugepages idle eal_args catch_up;
     CONTROL "[control]": socket group metrics;
     BUFFER "[buffer]": size cell policy storage;
-    PROFILE "[profiles.NAME]": alpha reserved max dynamic_ecn wred aging mark_at trim;
+    POOL "[pools.NAME]": type size shared headroom;
+    PROFILE "[profiles.NAME]": pool policy alpha reserved max dynamic_ecn wred aging mark_at trim;
     DYNAMIC_ECN "a profile's dynamic_ecn": offset floor ceiling per_queue half_life;
     WRED "a profile's wred": min max probability af2 af3 half_life weight exponent interval
         rise_time ecn spread by_size;
     RAMP "wred's af2 or af3": min max probability;
     AGING "a profile's aging": base reduced congestion restoration hold_down dampening;
+    GROUP_PROFILE "[group_profiles.NAME]": pool policy alpha reserved max headroom xon xon_offset;
+    SCHEDULER "[schedulers.NAME]": weight strict rate;
+    MAPS "[maps]": dscp_to_class pcp_to_class class_to_group class_to_queue priority_to_queue;
     CLASS "[[classes]]": id dscp pcp ecn profile weight strict rate lossless;
     DUALQ "[dualq]": l4s classic target update alpha beta coupling step ramp;
     TRIMMING "[trimming]": size dscp class share overflow return_dscp notify_above notify_dscp
@@ -33,7 +37,8 @@ tables! {
     UDP "[[ibcs.udp]]": port offset width metric operator step uninitialized;
     BRIDGE "[bridge]": learning aging capacity;
     PORT "[[ports]]": name range device speed mtu link forward_link_local macs ibcs locator profiles vlan trunk worker rx_queues
-        merge_tcp last_hop_dscp pfc_delay pfc_headroom;
+        merge_tcp last_hop_dscp pfc_delay pfc_headroom maps groups schedulers lossless pfc_watchdog
+        pfc_recovery pfc_watched;
     LINK "a port's link": delay jitter loss;
     LAG "[[lags]]": name members macs vlan trunk;
     INTERFACE "[[interfaces]]": port vlan mac addresses;

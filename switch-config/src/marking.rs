@@ -77,10 +77,8 @@ impl EcnRule {
 
 impl Config {
     pub fn ecn_rule(&self, port: PortId, class: Class) -> Option<EcnRule> {
-        let (profile, is_static) = (
-            self.profile(port, class),
-            self.buffer.policy == Policy::Static,
-        );
+        let profile = self.profile(port, class);
+        let is_static = self.policy(&profile) == Policy::Static;
         let alpha = if is_static { 0.0 } else { profile.alpha };
         profile.dynamic_ecn.map(|settings| EcnRule {
             settings,

@@ -2,7 +2,7 @@
 
 use crate::{
     DeviceKind, Dialect, Dscp, EcnCodePoint, Error, FromNode, Hugepages, IbcsRole, Idle, MacAddr,
-    MarkAt, Metric, Node, Operator, Overflow, Policy, Storage, did_you_mean,
+    MarkAt, Metric, Node, Operator, Overflow, Policy, Side, Storage, did_you_mean,
 };
 use std::fmt;
 use std::path::PathBuf;
@@ -28,6 +28,7 @@ keywords! {
     Hugepages { Auto "auto", On "on", Off "off" }
     Idle { Sleep "sleep", Poll "poll" }
     Policy { Dt "dt", Static "static", Preemptive "preemptive", Abm "abm" }
+    Side { Ingress "ingress", Egress "egress" }
     Storage { Mbuf "mbuf", Cells "cells" }
     MarkAt { Enqueue "enqueue", Dequeue "dequeue" }
     EcnCodePoint { NotEct "not_ect", Ect1 "ect1", Ect0 "ect0", Ce "ce" }

@@ -87,13 +87,15 @@ impl<'a> Predictor<'a> {
     /// `committed` is the configuration's.
     pub fn new(config: &'a Config, (port, class): (PortId, Class), committed: Committed) -> Self {
         let (mut profile, settings) = (config.profile(port, class), &config.classes[class.index()]);
-        let policy = match config.buffer.policy {
+        let policy = match config.policy(&profile) {
             Policy::Abm if settings.lossless => Policy::Dt,
             policy => policy,
         };
-        if let (Policy::Abm, Some(rate), Some(speed)) =
-            (policy, settings.rate, config.ports[port.index()].speed)
-        {
+        if let (Policy::Abm, Some(rate), Some(speed)) = (
+            policy,
+            config.scheduling(port, class).rate,
+            config.ports[port.index()].speed,
+        ) {
             profile.alpha *= (rate.0 as f64 / speed.0 as f64).clamp(ABM_LEAST_SHARE, 1.0);
         }
         Self {
@@ -154,7 +156,7 @@ impl<'a> Predictor<'a> {
     }
 
     fn shared(&self) -> Bytes {
-        self.config.buffer.size - self.committed.reserved - self.committed.headroom
+        self.config.shared(&self.profile, &self.committed)
     }
 
     /// The limit of each of `queues` that are `depth` deep and leave `free`.

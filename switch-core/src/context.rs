@@ -4,7 +4,9 @@
 use crate::host::{Dropped, Event, EventKind, Host, Step};
 use crate::mirror::Mirror;
 use crate::packet::{BURST, DropReason, Flags, Frame, Meta, QueueId};
-use crate::stats::counters::{Counters, PortCounters, QueueCounters, WorkerCounters};
+use crate::stats::counters::{
+    Counters, GroupCounters, PortCounters, QueueCounters, WorkerCounters,
+};
 use switch_config::{Bytes, Nanos, PortId};
 
 /// What becomes of one worker's dropped frames.
@@ -54,6 +56,11 @@ impl<'a, H: Host> Context<'a, H> {
     #[inline]
     pub fn port_counters(&self, port: PortId) -> &'a PortCounters {
         &self.counters.ports[self.worker][port.index()]
+    }
+
+    #[inline]
+    pub fn group_counters(&self, group: QueueId) -> &'a GroupCounters {
+        &self.port_counters(group.port()).groups[group.class().index()]
     }
 
     #[inline]

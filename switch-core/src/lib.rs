@@ -7,6 +7,7 @@
 
 #![deny(unsafe_code)]
 
+pub mod burst;
 pub mod cache;
 mod context;
 mod cpu;

@@ -14,7 +14,8 @@ use crate::stages::lossless::{self, IngressQueues};
 use crate::stages::path::Members;
 use crate::stages::route::Router;
 use crate::stages::{
-    dequeue, discard, flood, fragment, link, path, retag, routed_port, signal, timers, transmit,
+    classify, dequeue, discard, flood, fragment, link, path, retag, routed_port, signal, timers,
+    transmit,
 };
 use crate::tables::acl::Search;
 use crate::tables::detours::Detours;
@@ -111,8 +112,12 @@ impl<F: Frame> Pipeline<F> {
     #[inline(never)]
     pub fn choose_queues<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
         let (batch, plan) = (&mut self.batch, tables.plan);
+        if let Some(maps) = &plan.maps {
+            classify::on_arrival(batch, maps);
+        }
         if let Some(filter) = &plan.filter {
-            filter.run(batch, &mut self.search, &plan.classes, cx);
+            let classes = (&plan.classes, plan.maps.as_ref());
+            filter.run(batch, &mut self.search, classes, cx);
         }
         if batch.needs(Pending::TRACE) {
             for packet in batch.packets.iter().filter(|it| !it.is_dropped()) {
@@ -238,10 +243,13 @@ impl<F: Frame> Pipeline<F> {
         if batch.needs(Pending::FRAGMENT) {
             fragment::run(batch, |_| true, cx);
         }
+        if let Some(maps) = plan.maps.as_ref().filter(|it| it.changes_queues) {
+            classify::to_queues(batch, maps);
+        }
         if self.detours.are_in_use() {
             path::note_detours(batch, &mut self.detours, cx.now);
         }
-        if batch.needs(Pending::CHARGE) || (cx.has_other_workers() && plan.traffic.pfc.is_some()) {
+        if batch.needs(Pending::CHARGE) || (cx.has_other_workers() && plan.traffic.has_pfc) {
             lossless::charge(
                 batch,
                 |owner| self.handoff.lossless_source(owner),
@@ -250,7 +258,7 @@ impl<F: Frame> Pipeline<F> {
             );
         }
         if batch.needs(Pending::DISCARD) {
-            discard::run(batch, plan.traffic.pfc.is_some(), cx);
+            discard::run(batch, plan.traffic.has_pfc, cx);
         }
         batch.pending = Pending::empty();
         match self.ready.is_empty() {
@@ -370,6 +378,7 @@ impl<F: Frame> Pipeline<F> {
             start = port.index() + 1;
         }
         if start != 0 {
+            tm.release_departed(cx);
             tm.publish_use(cx);
         }
         tm.new_frames = 0;
@@ -386,7 +395,7 @@ impl<F: Frame> Pipeline<F> {
         if tm.settings.buffer.policy == Policy::Preemptive && self.enqueue.preempt(tm, cx) {
             tm.publish_use(cx);
         }
-        if tm.settings.pfc.is_some() {
+        if tm.settings.has_pfc {
             (0..tm.owned.len()).for_each(|index| tm.control_flow(tm.owned[index], cx));
         }
     }

@@ -8,6 +8,7 @@ use crate::tables::adjacency::Snapshot;
 use crate::tables::classes::Classifier;
 use crate::tables::fdb::Fdb;
 use crate::tables::links::Links;
+use crate::tables::maps::Maps;
 use crate::traffic::Clock;
 use crate::traffic::abm::Factors;
 use crate::traffic::settings::Settings;
@@ -20,6 +21,7 @@ pub struct Plan {
     /// Counts the requests to clear the counters.
     pub clears: u64,
     pub classes: Classifier,
+    pub maps: Option<Maps>,
     pub filter: Option<Arc<Filter>>,
     pub links: Arc<Links>,
     /// The snapshot that goes with these links. Later ones come from the slow path.
@@ -39,8 +41,10 @@ impl Plan {
         (routes.fib.interfaces.iter().flat_map(|it| &it.ports))
             .for_each(|port| routed[port.index()] = true);
         let traffic = Arc::new(Settings::new(&config, (states, &routed), clock));
+        let classes = Classifier::new(&config, &traffic.trimmed_dscps);
         Self {
-            classes: Classifier::new(&config, &traffic.trimmed_dscps),
+            maps: Maps::new(&config, &classes),
+            classes,
             clears: 0,
             config,
             filter,

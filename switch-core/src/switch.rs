@@ -75,6 +75,10 @@ impl Switch {
         let links = Arc::new(Links::new(&config, |_| true));
         shared.fdb.set_static(&static_entries(&config, &links));
         let pool = Pool::new(config.buffer.size, workers);
+        let named = config.pool_parts().into_iter();
+        let named: Vec<_> = named
+            .map(|parts| Pool::new(parts.shared, workers))
+            .collect();
         let (service, channels) = Service::new(&config, links.clone(), workers);
         let filter = Filter::new(&config.acls, workers, None).map(Arc::new);
         let (states, routes) = (vec![PortState::Up; ports], service.snapshot().clone());
@@ -88,7 +92,10 @@ impl Switch {
                 let tm = TrafficManager::new(
                     (id, &owners),
                     (plan.traffic.clone(), plan.config.seed),
-                    pool.open_account(),
+                    (
+                        pool.open_account(),
+                        named.iter().map(Pool::open_account).collect(),
+                    ),
                     &shared.counters,
                     shared.abm.clone(),
                 );

@@ -20,6 +20,7 @@ mod router;
 mod scripts;
 mod signals;
 mod soak;
+mod sonic;
 mod startup;
 mod tap;
 mod tcp;

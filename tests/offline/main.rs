@@ -11,4 +11,5 @@ mod results;
 mod rewriting;
 mod segments;
 mod sim;
+mod sonic;
 mod support;

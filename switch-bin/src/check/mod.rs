@@ -2,6 +2,7 @@
 
 mod advice;
 mod explain;
+mod pools;
 mod rows;
 mod text;
 
@@ -35,6 +36,8 @@ pub struct Report {
     version: u32,
     warnings: Vec<String>,
     buffer: Buffer,
+    #[serde(flatten)]
+    pools: Option<pools::Pools>,
     profiles: Vec<Group>,
     /// Present if a round-trip time was given.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -74,6 +77,8 @@ struct Group {
     incast: Vec<Incast>,
     #[serde(skip)]
     profile: Profile,
+    #[serde(skip)]
+    lossless: bool,
 }
 
 impl Report {
@@ -96,6 +101,7 @@ impl Report {
                 reserved_bytes: committed.reserved,
                 pfc_headroom_bytes: committed.headroom,
             },
+            pools: pools::Pools::new(&config),
             profiles: groups(&config, committed, questions.fan_in),
             recommendations: (questions.round_trips).map(|it| Recommendation::all(&config, it)),
             roce: (questions.roce_cable).map(|cable| Roce::new(&config, cable, questions.fan_in)),
@@ -119,15 +125,20 @@ fn grouped<K: PartialEq, V>(pairs: impl IntoIterator<Item = (K, V)>) -> Vec<(K, 
 
 fn groups(config: &Config, committed: Committed, fan_in: Option<usize>) -> Vec<Group> {
     let behaviour = |port: PortId, class: Class| {
-        let settings = &config.classes[class.index()];
+        let lossless = config.is_lossless(port, class);
         (
             config.profile_name(port, class),
             config.profile(port, class),
             config.drain_rate(port, class),
-            settings.lossless.then(|| config.pfc_headroom(port)),
+            // With pools it is a group that pauses, and a lossless queue has a limit like any other.
+            (lossless && !config.has_pools()).then(|| config.pfc_headroom(port)),
             // ABM's limit follows the share of the port that a class's rate is.
-            (settings.rate.zip(config.ports[port.index()].speed))
-                .filter(|_| config.buffer.policy == Policy::Abm),
+            (config
+                .scheduling(port, class)
+                .rate
+                .zip(config.ports[port.index()].speed))
+            .filter(|_| config.buffer.policy == Policy::Abm),
+            lossless,
         )
     };
     let on_each_port = config.port_ids().flat_map(|port| {
@@ -138,7 +149,7 @@ fn groups(config: &Config, committed: Committed, fan_in: Option<usize>) -> Vec<G
         BTreeSet::from([1, 4, fan_in.unwrap_or(1), most].map(|it| it.min(most).max(1)))
     };
     let mut groups = Vec::new();
-    for (((name, profile, speed, headroom, _), classes), ports) in grouped(on_each_port) {
+    for (((name, profile, speed, headroom, _, lossless), classes), ports) in grouped(on_each_port) {
         let predictor = Predictor::new(config, (ports[0], classes[0]), committed);
         let (congested, incast) = if headroom.is_some() {
             let senders = config.ports.len() - 1;
@@ -168,6 +179,7 @@ fn groups(config: &Config, committed: Committed, fan_in: Option<usize>) -> Vec<G
             congested,
             incast,
             profile,
+            lossless,
         });
     }
     groups.sort_by(|one, other| one.name.cmp(&other.name));

@@ -6,7 +6,9 @@ use super::{Buffer, Group, Report, explain};
 use crate::render::drops::wrapped;
 use crate::render::{Table, plain, units};
 use std::fmt::{self, Display, Formatter};
-use switch_config::{Aging, Bytes, DualQ, DynamicEcn, Fraction, MarkAt, Nanos, Profile, Wred};
+use switch_config::{
+    Aging, Bytes, DualQ, DynamicEcn, Fraction, MarkAt, Nanos, Policy, Profile, Wred,
+};
 
 const LEGEND: &str = "In each row, one queue on each of that many ports fills from empty. \
     LIMIT is the depth at which drops begin, HEADROOM lies between the first mark and the first \
@@ -16,9 +18,15 @@ const LOSSLESS_LEGEND: &str = "For a lossless class, that many senders fill one 
     XON are what each sender's port holds when it is paused and resumed. The other depths are the \
     queue's, which is DEEPEST when all of their headroom is in use.";
 
+const POOLS_LEGEND: &str = "The profiles' tables show each queue in its egress pool alone. The \
+    groups that feed it may pause or drop first.";
+
 impl Display for Report {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         write!(out, "{}", self.buffer)?;
+        self.pools
+            .iter()
+            .try_for_each(|pools| write!(out, "\n{pools}"))?;
         for group in &self.profiles {
             let table = match group.incast.is_empty() {
                 true => congested(group, self.buffer.size_bytes),
@@ -36,6 +44,7 @@ impl Display for Report {
         let notes = [
             self.dualq.map(dualq),
             Some(LEGEND.into()),
+            self.pools.as_ref().map(|_| POOLS_LEGEND.into()),
             has_lossless.then(|| LOSSLESS_LEGEND.into()),
             self.explain.then(|| explain::LEGEND.into()),
         ];
@@ -100,7 +109,7 @@ impl Display for Group {
                 units::bytes(headroom.0)
             )
         });
-        let mut lines = mechanisms(&self.profile, lossless.is_some())
+        let mut lines = mechanisms(&self.profile, self.lossless)
             .into_iter()
             .chain(lossless);
         lines.try_for_each(|line| out.write_str(&wrapped(&format!("  {line}"))))
@@ -108,7 +117,7 @@ impl Display for Group {
 }
 
 /// The first few of `names`.
-fn some_of(names: &[String]) -> String {
+pub fn some_of(names: &[String]) -> String {
     const SHOWN: usize = 4;
     match names.len() {
         ..=SHOWN => names.join(", "),
@@ -122,7 +131,10 @@ fn some_of(names: &[String]) -> String {
 
 fn mechanisms(profile: &Profile, lossless: bool) -> Vec<String> {
     let admission = [
-        Some(format!("alpha {}", profile.alpha)),
+        Some(match profile.policy {
+            Some(Policy::Static) => "static threshold".into(),
+            _ => format!("alpha {}", profile.alpha),
+        }),
         (profile.reserved > Bytes::ZERO).then(|| format!("reserved {}", profile.reserved)),
         profile.max.map(|max| format!("max {max}")),
         (profile.trim && !lossless).then(|| "trims what it refuses".into()),

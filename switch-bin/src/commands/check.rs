@@ -1,6 +1,7 @@
 //! `cellswitch check`.
 
 use crate::check::{Questions, Report, RoundTrips};
+use crate::failure::BadInput;
 use crate::files::{load_config, shown, warn};
 use std::io::Write;
 use std::path::PathBuf;
@@ -40,6 +41,11 @@ impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let mut loaded = load_config(&self.config)?;
         warn(&loaded.warnings);
+        if self.roce && loaded.config.has_pools() {
+            let message = "--roce advises on one shared buffer, and this file has [pools]; \
+                           leave it out to see where each group pauses";
+            return Err(BadInput(message.into()).into());
+        }
         for port in &mut loaded.config.ports {
             port.speed = port.speed.or(self.speed);
         }
@@ -80,11 +86,11 @@ fn metres(text: &str) -> Result<u32, String> {
         .ok_or_else(|| "write a length of up to 1000km, such as 100m".into())
 }
 
-fn speed(text: &str) -> Result<Rate, String> {
+pub fn speed(text: &str) -> Result<Rate, String> {
     within(text, &limits::SPEED)
 }
 
-fn within<T>(text: &str, range: &std::ops::RangeInclusive<T>) -> Result<T, String>
+pub fn within<T>(text: &str, range: &std::ops::RangeInclusive<T>) -> Result<T, String>
 where
     T: std::str::FromStr<Err = String> + PartialOrd + std::fmt::Display,
 {

@@ -5,6 +5,7 @@ mod change;
 mod check;
 mod devices;
 mod events;
+mod import;
 mod manual;
 mod record;
 mod replay;
@@ -39,6 +40,9 @@ enum Command {
     Check(check::Args),
     /// Lists the interfaces and NICs, and what each lacks before it can be a port
     Devices(devices::Args),
+    /// Prints a configuration that is made from another switch's
+    #[command(subcommand)]
+    Import(import::Format),
     /// Runs captures through the switch in virtual time, without DPDK or root
     Replay(replay::Args),
     /// Prints a running switch's counters, tables or configuration
@@ -96,6 +100,7 @@ impl Cli {
             Command::Manual => manual::print(),
             Command::Devices(args) => args.run(),
             Command::Check(args) => args.run(),
+            Command::Import(format) => format.run(),
             Command::Replay(args) => args.run(),
         }
     }

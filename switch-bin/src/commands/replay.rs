@@ -10,7 +10,7 @@ use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
-use switch_config::Port;
+use switch_config::{Port, did_you_mean, printable};
 use switch_sim::replay::{self, Arrivals, FileId, Input, InputError, Options, ReplayError};
 use switch_sim::results::{ReplayRecording, Results};
 
@@ -34,6 +34,9 @@ pub struct Args {
     /// offloads, into the frames that a NIC would have sent
     #[arg(long)]
     segment: bool,
+    /// Keep PORT from transmitting until the last frame has arrived, so that its queues fill
+    #[arg(long, value_name = "PORT")]
+    hold: Vec<String>,
     /// Explain the first N packets, stage by stage
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(MAX_TRACE)))]
     trace: Option<u16>,
@@ -53,6 +56,15 @@ impl Args {
             segment: self.segment,
         };
         let mut arrivals = Arrivals::open(&inputs, &config, options).map_err(bad_input)?;
+
+        for name in &self.hold {
+            arrivals.held.push(config.port_named(name).ok_or_else(|| {
+                let cure = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
+                BadInput(printable(&format!(
+                    "--hold: there is no port `{name}`; {cure}"
+                )))
+            })?);
+        }
 
         let read = inputs
             .iter()

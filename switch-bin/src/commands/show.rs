@@ -30,6 +30,10 @@ enum What {
     Queues,
     /// The shared buffer, and where every frame went
     Buffer,
+    /// Each named pool's use, headroom and watermarks
+    Pools,
+    /// Each ingress priority group's use, limit, headroom and watermarks
+    Groups,
     /// Where frames were dropped, and why
     Drops,
     /// Each access rule, and the packets that it has matched
@@ -67,6 +71,8 @@ impl Args {
                 it.cause == Warning::UNSHAPED
             }),
             What::Buffer => view.stats(render::stats::buffer, buffer),
+            What::Pools => view.stats(render::pools::pools_or_none, pools),
+            What::Groups => view.stats(render::pools::groups_or_none, groups),
             What::Drops if self.json => view.drops(),
             What::Drops => view.with_denied(render::drops::explained),
             What::Acls => view.rows(Subject::Acls, "acls", render::acls::table),
@@ -199,7 +205,7 @@ fn ports(stats: &Stats) -> Value {
 }
 
 fn buffer(stats: &Stats) -> Value {
-    json!({ "buffer": stats.buffer, "totals": stats.totals })
+    json!({ "buffer": stats.buffer, "pools": stats.pools, "totals": stats.totals })
 }
 
 fn queues(stats: &Stats) -> Value {
@@ -212,6 +218,14 @@ fn queues(stats: &Stats) -> Value {
         }
     }
     json!({ "queues": rows })
+}
+
+fn pools(stats: &Stats) -> Value {
+    json!({ "pools": stats.pools })
+}
+
+fn groups(stats: &Stats) -> Value {
+    json!({ "groups": render::pools::rows(stats).collect::<Vec<_>>() })
 }
 
 fn pfc(stats: &Stats) -> Value {

@@ -2,7 +2,8 @@
 
 use super::text::{Label, Page};
 use switch_core::stats::{
-    AgingMode, BufferStats, EcnRegion, LinkStats, PfcStats, PortState, PortStats, QueueStats, Stats,
+    AgingMode, BufferStats, EcnRegion, GroupStats, LinkStats, PfcStats, PoolStats, PortState,
+    PortStats, QueueStats, Stats,
 };
 
 /// A name, its help, and how to read it from a `T`.
@@ -69,6 +70,26 @@ const PFC: &[Family<PfcStats>] = &[
     ("pfc_watchdog_fired_total", "Times that the watchdog emptied the queue.", |p| p.watchdog_fired),
 ];
 
+#[rustfmt::skip]
+const POOL: &[Family<PoolStats>] = &[
+    ("pool_shared_bytes", "Size of the pool's shared part.", |p| p.shared_bytes),
+    ("pool_used_bytes", "Shared part in use.", |p| p.used_bytes),
+    ("pool_peak_bytes", "Most of the shared part in use since the last clear.", |p| p.peak_bytes),
+    ("pool_headroom_bytes", "Size of the pool's headroom.", |p| p.headroom_bytes),
+    ("pool_headroom_used_bytes", "Headroom in use.", |p| p.headroom_used_bytes),
+    ("pool_headroom_peak_bytes", "Most headroom in use since the last clear.", |p| p.headroom_peak_bytes),
+];
+
+#[rustfmt::skip]
+const GROUP: &[Family<GroupStats>] = &[
+    ("group_used_bytes", "Buffer held by the ingress priority group, headroom included.", |g| g.used_bytes),
+    ("group_peak_bytes", "Most held since the last clear.", |g| g.peak_bytes),
+    ("group_limit_bytes", "Use at which the group now pauses or drops; 0 if it has no limit.", |g| g.limit_bytes.unwrap_or(0)),
+    ("group_headroom_used_bytes", "Headroom in use.", |g| g.headroom_used_bytes),
+    ("group_headroom_peak_bytes", "Most headroom in use since the last clear.", |g| g.headroom_peak_bytes),
+    ("group_dropped_packets_total", "Frames that the group refused.", |g| g.drops),
+];
+
 const CLASSES: [&str; 8] = ["0", "1", "2", "3", "4", "5", "6", "7"];
 
 /// The whole page.
@@ -81,6 +102,13 @@ pub fn render(stats: &Stats) -> String {
     add(&mut page, QUEUE, queues(stats));
     let lossless = queues(stats).filter_map(|(labels, queue)| Some((labels, queue.pfc.as_ref()?)));
     add(&mut page, PFC, lossless);
+    let pools = stats.pools.iter();
+    add(
+        &mut page,
+        POOL,
+        pools.map(|pool| ([("pool", pool.name.as_str())], pool)),
+    );
+    add(&mut page, GROUP, groups(stats));
     marking(&mut page, stats);
     drops(&mut page, stats);
     delays(&mut page, stats);
@@ -179,5 +207,11 @@ fn queues(stats: &Stats) -> impl Iterator<Item = ([Label<'_>; 2], &QueueStats)> 
     ports(stats).flat_map(|([label], port)| {
         let queues = CLASSES.into_iter().zip(&port.queues);
         queues.map(move |(class, queue)| ([label, ("class", class)], queue))
+    })
+}
+
+fn groups(stats: &Stats) -> impl Iterator<Item = ([Label<'_>; 2], &GroupStats)> + Clone {
+    ports(stats).flat_map(|([label], port)| {
+        (port.groups.iter()).map(move |it| ([label, ("group", CLASSES[usize::from(it.group)])], it))
     })
 }

@@ -5,6 +5,7 @@ pub mod devices;
 pub mod drops;
 pub mod forwarding;
 pub mod pfc;
+pub mod pools;
 pub mod stats;
 mod table;
 pub mod units;

@@ -1,7 +1,7 @@
 //! The statistics document as tables. A table with nothing to say is left out.
 
 use super::units::{bit_rate, bytes, nanos, percent};
-use super::{Table, drops, pfc};
+use super::{Table, drops, pfc, pools};
 use switch_config::Fraction;
 use switch_core::DropReason;
 use switch_core::stats::{
@@ -13,7 +13,7 @@ pub fn all(stats: &Stats) -> String {
         buffer(stats),
         ports(stats),
         queues(stats),
-        joined([acls(stats)]),
+        joined([pools::used_groups(stats), acls(stats)]),
         drops::explained(stats),
     ];
     let sections: Vec<_> = sections
@@ -60,7 +60,7 @@ pub fn buffer(stats: &Stats) -> String {
         &"still inside",
         &inside,
     ]);
-    joined([pool, frames])
+    joined([pool, pools::pools(stats), frames])
 }
 
 pub fn ports(stats: &Stats) -> String {

@@ -3,7 +3,7 @@
 use super::gauge::{self, FILLED, LIMIT, MARKING, THRESHOLD};
 use crate::render::stats::{aging_mode, all_drops, ecn_threshold, port_state, speed};
 use crate::render::units::{bit_rate, bytes, nanos, number, percent};
-use crate::render::{Table, drops};
+use crate::render::{Table, drops, pools};
 use std::cell::Cell;
 use std::cmp::Reverse;
 use std::time::Instant;
@@ -71,6 +71,8 @@ impl View {
     pub fn lines(&self, width: usize, height: usize) -> Vec<Line> {
         let (ports, queues) = (self.ports(), self.busy_queues());
         let rows = height.saturating_sub(FIXED_LINES);
+        let [pools, groups] = self.pools_and_groups(rows / 4);
+        let rows = rows - pools.len() - groups.len();
         let spare_rows = rows.saturating_sub(queues.len() * rows_each(width));
         let port_rows = ports.len().min(spare_rows.max(rows / 4));
         let places = (rows - port_rows) / rows_each(width);
@@ -94,6 +96,8 @@ impl View {
         );
         let blocks = [
             (false, vec![title, self.buffer(width), String::new()]),
+            (true, pools),
+            (true, groups),
             (true, port_lines(&ports[..port_rows])),
             (false, vec![String::new()]),
             (true, queue_lines(shown, width)),
@@ -119,6 +123,26 @@ impl View {
         );
         let room = width.saturating_sub("Buffer  ".len() + words.len());
         format!("Buffer {} {words}", gauge::buffer(buffer, room))
+    }
+
+    /// Two tables of at most `most` lines each, if there are named pools. The fullest groups come first.
+    fn pools_and_groups(&self, most: usize) -> [Vec<String>; 2] {
+        let stats = &self.now.stats;
+        let holds = |row: &pools::Row<'_>| row.group.used_bytes > 0 && !stats.pools.is_empty();
+        let mut groups: Vec<_> = pools::rows(stats).filter(holds).collect();
+        groups.sort_by_key(|row| Reverse(row.group.used_bytes));
+        [
+            pools::pools(stats),
+            pools::groups(groups.into_iter().take(most)),
+        ]
+        .map(|table| {
+            let lines = if table.is_empty() || most < 2 {
+                0
+            } else {
+                most
+            };
+            table.lines().chain([String::new()]).take(lines).collect()
+        })
     }
 
     fn port_changes(&self) -> impl Iterator<Item = Change<'_, PortStats>> {

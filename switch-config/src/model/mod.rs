@@ -3,12 +3,14 @@
 mod cable;
 mod forwarding;
 mod platform;
+mod qos;
 mod signalling;
 mod traffic;
 
 pub use cable::*;
 pub use forwarding::*;
 pub use platform::*;
+pub use qos::*;
 pub use signalling::*;
 pub use traffic::*;
 
@@ -25,6 +27,7 @@ pub struct Config {
     pub buffer: Buffer,
     /// The profiles that were written. [`Config::profile`] adds the built-in one.
     pub profiles: BTreeMap<String, Profile>,
+    pub qos: Qos,
     pub classes: [ClassConfig; CLASSES],
     pub dualq: Option<DualQ>,
     pub trimming: Option<Trimming>,
@@ -65,6 +68,7 @@ pub struct Port {
     pub pfc_delay: Option<Nanos>,
     /// The headroom of each lossless class, in place of the derived one.
     pub pfc_headroom: Option<Bytes>,
+    pub qos: PortQos,
 }
 
 impl Port {

@@ -1,6 +1,6 @@
 //! The traffic manager's settings.
 
-use crate::{Bytes, Class, Dscp, Nanos, PortId, Rate};
+use crate::{Bytes, Class, Dscp, Nanos, PoolId, PortId, Rate};
 
 /// `[buffer]`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +29,10 @@ pub enum Storage {
 /// How one queue admits, marks and ages.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Profile {
+    /// `None` if there are no named pools, so that the buffer is the one pool.
+    pub pool: Option<PoolId>,
+    /// `dt` or `static`, in place of the buffer's.
+    pub policy: Option<Policy>,
     /// From 1/65536 to 65536.
     pub alpha: f64,
     pub reserved: Bytes,

@@ -1,9 +1,9 @@
 //! `[[classes]]`.
 
-use super::profiles;
+use super::{profiles, qos};
 use crate::derived::DEFAULT_PROFILE;
 use crate::{
-    CLASSES, Class, ClassConfig, Config, Dscp, EcnCodePoint, Error, Node, Table, keys, limits,
+    CLASSES, Class, ClassConfig, Config, Dscp, EcnCodePoint, Error, Node, Scheduling, Table, keys,
 };
 use std::collections::HashMap;
 
@@ -51,10 +51,15 @@ pub fn read(top: Table<'_>, config: &Config) -> Result<[ClassConfig; CLASSES], E
                 format!("class {} is written twice; merge the two", id.id()),
             ));
         }
+        let Scheduling {
+            weight,
+            strict,
+            rate,
+        } = qos::scheduling(table)?;
         let mut class = ClassConfig {
-            weight: table.within("weight", 1..=1000)?.unwrap_or(1),
-            strict: table.get("strict")?.unwrap_or(false),
-            rate: table.within("rate", limits::SPEED)?,
+            weight,
+            strict,
+            rate,
             lossless: table.get("lossless")?.unwrap_or(false),
             ..ClassConfig::default()
         };

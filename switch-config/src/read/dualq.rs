@@ -21,7 +21,10 @@ pub fn read(top: Table<'_>, config: &Config) -> Result<Option<DualQ>, Error> {
         return Err(table.error("l4s", message));
     }
     for (key, class) in [("l4s", l4s), ("classic", classic)] {
-        if config.classes[class.index()].lossless {
+        if config
+            .port_ids()
+            .any(|port| config.is_lossless(port, class))
+        {
             let id = class.id();
             let message = format!("class {id} is lossless, but DualQ drops; choose another class");
             return Err(table.error(key, message));

@@ -7,9 +7,11 @@ mod dualq;
 mod identity;
 mod interfaces;
 mod lags;
+mod numbered;
 mod platform;
 mod ports;
 mod profiles;
+mod qos;
 mod routes;
 mod routes_file;
 mod routing;
@@ -67,12 +69,15 @@ pub fn read(document: &Document<'_>, more: MoreRoutes<'_>) -> Result<Loaded, Err
     let top = root.table(keys::TOP)?;
     let mut warnings = Warnings::default();
     let buffer = traffic::buffer(top)?;
+    let depths = depths::Depths::new(top, &buffer);
+    let qos = qos::read(top, depths)?;
     let mut config = Config {
         seed: 0,
         dataplane: platform::dataplane(top)?,
         control: platform::control(top)?,
         buffer,
-        profiles: profiles::read(top, depths::Depths::new(top, &buffer))?,
+        profiles: profiles::read(top, &qos.pools, depths)?,
+        qos,
         classes: Default::default(),
         dualq: None,
         trimming: None,
@@ -90,6 +95,7 @@ pub fn read(document: &Document<'_>, more: MoreRoutes<'_>) -> Result<Loaded, Err
     // Each of these refers to what was read before it.
     config.classes = classes::read(top, &config)?;
     config.ports = ports::read(top, &config)?;
+    config.buffer.size = traffic::buffer_size(top, &config)?;
     config.dualq = dualq::read(top, &config)?;
     config.trimming = traffic::trimming(top, &config)?;
     config.mirror = traffic::mirror(top, &config)?;
@@ -120,17 +126,17 @@ fn check_version(root: Node<'_>) -> Result<(), Error> {
     }
 }
 
-fn check_name(name: &str, at: Node<'_>) -> Result<(), Error> {
+/// What is wrong with a name, if anything is.
+pub(crate) fn name_fault(name: &str) -> Option<String> {
     if name.trim().is_empty() || name.contains(char::is_control) {
-        return Err(at.error("a name cannot be blank or hold control characters; choose another"));
+        return Some("a name cannot be blank or hold control characters; choose another".into());
     }
-    if file_stem(name).len() > limits::NAME {
-        return Err(at.error(format!(
-            "a name takes at most {} bytes; shorten it",
-            limits::NAME
-        )));
-    }
-    Ok(())
+    let most = limits::NAME;
+    (file_stem(name).len() > most).then(|| format!("a name takes at most {most} bytes; shorten it"))
+}
+
+fn check_name(name: &str, at: Node<'_>) -> Result<(), Error> {
+    name_fault(name).map_or(Ok(()), |fault| Err(at.error(fault)))
 }
 
 fn name(node: Node<'_>) -> Result<String, Error> {

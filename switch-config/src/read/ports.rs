@@ -1,9 +1,10 @@
 //! `[[ports]]`.
 
-use super::{delay, name, profiles, traffic};
+use super::numbered::names_by_number;
+use super::{delay, name, profiles, qos, traffic};
 use crate::{
-    Bytes, CLASSES, Cable, Config, Device, DeviceKind, Dialect, Error, Fraction, IbcsRole,
-    MAX_PORTS, MacAddr, Node, Port, PortId, Table, VlanId, Vlans, did_you_mean, keys, limits,
+    Bytes, Cable, Config, Device, DeviceKind, Dialect, Error, Fraction, IbcsRole, MAX_PORTS,
+    MacAddr, Node, Port, PortId, Table, VlanId, Vlans, did_you_mean, keys, limits,
 };
 use std::collections::{BTreeSet, HashMap};
 use std::ops::RangeInclusive;
@@ -64,11 +65,14 @@ fn port(table: Table<'_>, config: &Config) -> Result<Port, Error> {
         macs: macs(table)?,
         ibcs: table.get("ibcs")?.unwrap_or(IbcsRole::Edge),
         locator: table.within("locator", 0..=last_locator)?.unwrap_or(0),
-        profiles: own_profiles(table, config)?,
+        profiles: names_by_number(table, ("profiles", "class"), |node| {
+            profiles::reference(node, config)
+        })?,
         vlans: vlans(table)?,
         last_hop_dscp: table.get("last_hop_dscp")?,
         pfc_delay: traffic::pause_delay(table, "pfc_delay")?,
         pfc_headroom: table.within("pfc_headroom", Bytes::ZERO..=limits::BUFFER)?,
+        qos: qos::port(table, &config.qos)?,
     })
 }
 
@@ -115,26 +119,6 @@ fn device(table: Table<'_>, config: &Config) -> Result<Option<Device>, Error> {
         follows_mtu: is_af_packet && table.node("mtu").is_none(),
         merge_tcp: table.get("merge_tcp")?,
     }))
-}
-
-fn own_profiles(table: Table<'_>, config: &Config) -> Result<[Option<String>; CLASSES], Error> {
-    let mut own: [Option<String>; CLASSES] = Default::default();
-    let Some(map) = table.node("profiles") else {
-        return Ok(own);
-    };
-    let entries = map
-        .entries()
-        .map_err(|_| map.expected("profiles by class, such as { 0 = \"bulk\" }"))?;
-    for (class, node) in entries {
-        let slot = class
-            .parse()
-            .ok()
-            .and_then(|class: usize| own.get_mut(class));
-        let slot =
-            slot.ok_or_else(|| node.error(format!("`{class}` is not a class; write 0 to 7")))?;
-        *slot = Some(profiles::reference(node, config)?);
-    }
-    Ok(own)
 }
 
 /// The address of one station.

@@ -1,38 +1,30 @@
 //! `[profiles.NAME]`.
 
 use super::depths::Depths;
-use super::{check_name, delay, duration};
+use super::numbered::named;
+use super::{delay, duration, qos};
 use crate::derived::DEFAULT_PROFILE;
 use crate::{
-    AdaptiveAging, Aging, Bytes, Config, DynamicEcn, Error, Fraction, MarkAt, Nanos, Node, Profile,
-    Ramp, Table, Threshold, Wred, did_you_mean, keys, limits,
+    AdaptiveAging, Aging, Bytes, Config, DynamicEcn, Error, Fraction, MarkAt, Nanos, Node, Pool,
+    Profile, Ramp, Side, Table, Threshold, Wred, did_you_mean, keys, limits,
 };
 use std::collections::BTreeMap;
 use std::f64::consts::LN_2;
 
-pub fn read(top: Table<'_>, depths: Depths) -> Result<BTreeMap<String, Profile>, Error> {
-    let entries = top
-        .node("profiles")
-        .map(Node::entries)
-        .transpose()?
-        .unwrap_or_default();
-    if let Some((_, node)) = entries.get(limits::PROFILES) {
-        return Err(node.error(format!(
-            "the limit is {} profiles; remove some",
-            limits::PROFILES
-        )));
+pub fn read(
+    top: Table<'_>,
+    pools: &[Pool],
+    depths: Depths,
+) -> Result<BTreeMap<String, Profile>, Error> {
+    let mut stray = keys::PROFILE
+        .iter()
+        .filter_map(|key| top.node("profiles")?.child(key));
+    if let Some(node) = stray.find(|node| !node.is_table()) {
+        return Err(node.error("this belongs to one profile; move it to [profiles.default]"));
     }
-    let named = |(name, node): (&str, Node<'_>)| {
-        check_name(name, node)?;
-        if keys::PROFILE.contains(&name) && !node.is_table() {
-            return Err(node.error("this belongs to one profile; move it to [profiles.default]"));
-        }
-        Ok((
-            name.to_owned(),
-            profile(node.table(keys::PROFILE)?, depths)?,
-        ))
-    };
-    entries.into_iter().map(named).collect()
+    named(top, "profiles", |node| {
+        profile(node.table(keys::PROFILE)?, pools, depths)
+    })
 }
 
 impl Config {
@@ -57,29 +49,9 @@ pub fn reference(node: Node<'_>, config: &Config) -> Result<String, Error> {
     Ok(name)
 }
 
-fn profile(table: Table<'_>, depths: Depths) -> Result<Profile, Error> {
-    let reserved = depths.get(table, "reserved")?.unwrap_or_default();
-    let max = depths.get(table, "max")?;
-    match max {
-        Some(Bytes::ZERO) => {
-            return Err(table.error(
-                "max",
-                "a queue of 0B admits nothing; remove `max` for no cap",
-            ));
-        }
-        Some(max) if max < reserved => {
-            let message =
-                format!("{max} is below `reserved` ({reserved}); raise it or reserve less");
-            return Err(table.error("max", message));
-        }
-        _ => {}
-    }
+fn profile(table: Table<'_>, pools: &[Pool], depths: Depths) -> Result<Profile, Error> {
+    let limit = qos::limit(table, (pools, Side::Egress), depths)?;
     Ok(Profile {
-        alpha: table
-            .within("alpha", 1.0 / 65536.0..=65536.0)?
-            .unwrap_or(1.0),
-        reserved,
-        max,
         dynamic_ecn: mechanism(table, "dynamic_ecn", keys::DYNAMIC_ECN, |it| {
             dynamic_ecn(it, depths)
         })?,
@@ -87,6 +59,7 @@ fn profile(table: Table<'_>, depths: Depths) -> Result<Profile, Error> {
         mark_at: table.get("mark_at")?.unwrap_or(MarkAt::Enqueue),
         aging: mechanism(table, "aging", keys::AGING, |it| aging(it, depths))?,
         trim: table.get("trim")?.unwrap_or(false),
+        ..limit
     })
 }
 

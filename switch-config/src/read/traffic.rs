@@ -38,6 +38,25 @@ pub fn buffer(top: Table<'_>) -> Result<Buffer, Error> {
     })
 }
 
+/// With pools, the default is what their queues can hold.
+pub fn buffer_size(top: Table<'_>, config: &Config) -> Result<Bytes, Error> {
+    let Buffer { size, cell, .. } = config.buffer;
+    if !config.has_pools() || top.table("buffer", keys::BUFFER)?.node("size").is_some() {
+        return Ok(size);
+    }
+    let (needed, most) = (
+        config.egress_total(),
+        limits::BUFFER.min(Bytes(limits::CELLS * cell.0)),
+    );
+    if needed > most {
+        let message = format!(
+            "the egress pools hold {needed}, but a buffer with cells of {cell} is at most {most}; make them smaller"
+        );
+        return Err(top.error("pools", message));
+    }
+    Ok(needed.max(cell))
+}
+
 pub fn trimming(top: Table<'_>, config: &Config) -> Result<Option<Trimming>, Error> {
     let table = top.table("trimming", keys::TRIMMING)?;
     if !table.is_written() && !config.profiles.values().any(|profile| profile.trim) {

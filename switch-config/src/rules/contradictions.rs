@@ -6,7 +6,9 @@ use std::collections::HashMap;
 
 pub fn refuse(subject: Subject<'_>) -> Result<(), Error> {
     floors_hold_a_packet(subject)?;
-    commitments_fit_the_buffer(subject)?;
+    if !subject.config.has_pools() {
+        commitments_fit_the_buffer(subject)?;
+    }
     header_classes_are_ordinary(subject)?;
     links_fit_their_memory(subject)?;
     static_addresses_are_distinct(subject)
@@ -31,7 +33,9 @@ fn floors_hold_a_packet(subject: Subject<'_>) -> Result<(), Error> {
 
 fn commitments_fit_the_buffer(subject: Subject<'_>) -> Result<(), Error> {
     let config = subject.config;
-    let Committed { reserved, headroom } = config.committed();
+    let Committed {
+        reserved, headroom, ..
+    } = config.committed();
     let size = config.buffer.size;
     if reserved > size {
         let reservation = |&(port, class): &(_, _)| config.profile(port, class).reserved;
@@ -69,7 +73,9 @@ fn header_classes_are_ordinary(subject: Subject<'_>) -> Result<(), Error> {
         ("mirror", config.mirror.map(|mirror| mirror.class)),
     ];
     for (table, class) in classes {
-        if let Some(class) = class.filter(|class| config.classes[class.index()].lossless) {
+        if let Some(class) =
+            class.filter(|&it| config.port_ids().any(|port| config.is_lossless(port, it)))
+        {
             return Err(subject.root.near(&[table, "class"]).error(format!(
                 "class {} is lossless, but no pause can hold back the headers that the switch \
                  itself makes; choose another {table}.class",

@@ -2,7 +2,7 @@
 
 use super::Subject;
 use crate::warnings::Warnings;
-use crate::{AclAction, Class, Config, DualQ, Metric, Policy, UdpField};
+use crate::{AclAction, Class, Config, DualQ, Map, Metric, Policy, UdpField};
 
 pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
     let config = subject.config;
@@ -59,7 +59,14 @@ pub fn is_reached(config: &Config, class: Class) -> bool {
     let by_rule = config.acls.iter().any(
         |rule| matches!(rule.action, AclAction::Permit { set_class, .. } if set_class == Some(class)),
     );
+    let is_mapped_to = |map: &Map| map.values().any(|to| *to == class.id());
     class.id() == 0
+        || config
+            .qos
+            .maps
+            .iter()
+            .flat_map(|maps| maps.values())
+            .any(is_mapped_to)
         || !own.dscp.is_empty()
         || !own.pcp.is_empty()
         || !own.ecn.is_empty()

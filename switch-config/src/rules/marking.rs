@@ -18,10 +18,12 @@ pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
     let classes: Vec<_> = Class::all().filter(|&it| is_reached(config, it)).collect();
     // One queue on every port but the sender's, or every class of one port.
     let most = (config.ports.len().saturating_sub(1)).max(classes.len());
-    let is_lossy =
-        |class: Class| classes.contains(&class) && !config.classes[class.index()].lossless;
+    let is_lossy = |port, class| classes.contains(&class) && !config.is_lossless(port, class);
     for (port, class) in subject.queues_by_falling_mtu() {
-        let Some(rule) = config.ecn_rule(port, class).filter(|_| is_lossy(class)) else {
+        let Some(rule) = config
+            .ecn_rule(port, class)
+            .filter(|_| is_lossy(port, class))
+        else {
             continue;
         };
         let name = config.profile_name(port, class);
@@ -80,7 +82,11 @@ impl Queue<'_> {
             },
             ecn,
         ) = (self.profile, self.rule.settings);
-        let (policy, count, frame) = (self.config.buffer.policy, self.congested, self.frame);
+        let (policy, count, frame) = (
+            self.config.policy(&self.profile),
+            self.congested,
+            self.frame,
+        );
         let frames = |count: f64| Bytes((count * frame.0 as f64) as u64);
         let uncapped = Profile {
             max: None,

@@ -3,6 +3,7 @@
 mod contradictions;
 mod features;
 mod marking;
+mod pools;
 mod ports;
 mod profiles;
 
@@ -19,7 +20,9 @@ struct Subject<'a> {
 
 pub fn check(config: &Config, root: Node<'_>, warnings: &mut Warnings) -> Result<(), Error> {
     let subject = Subject { config, root };
+    pools::refuse(subject)?;
     contradictions::refuse(subject)?;
+    pools::warn(subject, warnings);
     profiles::warn(subject, warnings);
     marking::warn(subject, warnings);
     ports::warn(subject, warnings);

@@ -48,14 +48,17 @@ pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
         );
         first("locator", &|port| port.locator > last, &message);
     }
-    if config.classes.iter().any(|class| class.lossless) {
+    if config.has_any_pfc() {
         let answers_late = |port: &Port| {
             let is_software = port
                 .device
                 .as_ref()
                 .is_some_and(|it| !matches!(it.kind, DeviceKind::Pci(_)));
             let delay = port.pfc_delay.unwrap_or(config.pfc.delay);
-            is_software && port.pfc_headroom.is_none() && delay < Nanos(1_000_000)
+            let mut groups = port.qos.groups.iter().flatten();
+            let is_written = port.pfc_headroom.is_some()
+                || groups.any(|it| config.qos.group_profiles[it].headroom.is_some());
+            is_software && !is_written && delay < Nanos(1_000_000)
         };
         let message = "a software peer may take milliseconds to obey a pause, which is more than the \
                        headroom allows for; set pfc.delay to 1ms or more, or write pfc_headroom";

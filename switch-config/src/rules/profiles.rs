@@ -33,7 +33,7 @@ pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
             deepest: alone.limit,
             marking: alone.first_mark.map(FirstMark::depth),
         };
-        if config.classes[class.index()].lossless {
+        if config.is_lossless(port, class) {
             queue.ignored_when_lossless(warnings);
         } else {
             queue.out_of_reach(warnings);
@@ -125,7 +125,7 @@ impl<'a> Queue<'a> {
         let settings: [(&[&str], bool, &str); 4] = [
             (
                 &["reserved"],
-                profile.reserved > Bytes::ZERO,
+                profile.reserved > Bytes::ZERO && profile.pool.is_none(),
                 "has headroom instead, so this has no effect there",
             ),
             (

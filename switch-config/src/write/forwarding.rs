@@ -1,5 +1,6 @@
 //! The tables of ports, bridging, routing and access control.
 
+use super::qos;
 use super::sheet::{Sheet, quoted};
 use crate::subnets::Subnets;
 use crate::{
@@ -36,10 +37,6 @@ fn port_names<'a>(config: &'a Config, ports: &'a [PortId]) -> impl Iterator<Item
 }
 
 fn port(port: &Port, sheet: &mut Sheet) {
-    let mut profiles = Sheet::default();
-    for (class, name) in port.profiles.iter().enumerate() {
-        profiles.text_if(&class.to_string(), name.as_ref());
-    }
     sheet.text("name", &port.name);
     if let Some(device) = &port.device {
         sheet
@@ -56,10 +53,11 @@ fn port(port: &Port, sheet: &mut Sheet) {
         .text_list("macs", &port.macs)
         .text("ibcs", port.ibcs)
         .bare("locator", port.locator)
-        .bare_if("profiles", profiles.inline())
+        .bare_if("profiles", qos::by_number(&port.profiles))
         .bare_if("last_hop_dscp", port.last_hop_dscp.map(|dscp| dscp.value()))
         .text_if("pfc_delay", port.pfc_delay)
         .text_if("pfc_headroom", port.pfc_headroom);
+    qos::port(&port.qos, sheet);
     vlans(&port.vlans, sheet);
 }
 

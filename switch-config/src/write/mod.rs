@@ -1,12 +1,13 @@
 //! Writes a configuration as TOML that loads to the same configuration.
 
 mod forwarding;
+mod qos;
 mod sheet;
 mod traffic;
 
 use crate::read::{DEFAULT_BUCKETS, VERSION};
 use crate::{Config, Fraction, Ibcs, Nanos, Rate};
-use sheet::Sheet;
+pub(crate) use sheet::Sheet;
 
 impl Config {
     /// The whole configuration, defaults and derived values included.
@@ -15,6 +16,7 @@ impl Config {
         sheet.bare("version", VERSION).bare("seed", self.seed);
         platform(self, &mut sheet);
         traffic::write(self, &mut sheet);
+        qos::write(self, &mut sheet);
         if let Some(ibcs) = &self.ibcs {
             signalling(ibcs, &mut sheet);
         }

@@ -1,5 +1,6 @@
 //! TOML text, built a key at a time.
 
+use crate::printable;
 use std::fmt::{Arguments, Display, Write};
 use toml_writer::{ToTomlKey, ToTomlValue};
 
@@ -11,6 +12,23 @@ impl Sheet {
     /// Starts a table; `brackets` is its whole heading.
     pub fn heading(&mut self, brackets: impl Display) -> &mut Self {
         self.line(format_args!("\n{brackets}"))
+    }
+
+    /// Starts the table `[KEY.NAME]`, under a comment.
+    pub fn named_table(&mut self, key: &str, name: &str, comment: impl Display) -> &mut Self {
+        self.0.push('\n');
+        self.comment(comment)
+            .line(format_args!("[{key}.{}]", name.to_toml_key()))
+    }
+
+    pub fn comment(&mut self, text: impl Display) -> &mut Self {
+        self.line(format_args!("# {}", printable(&text.to_string())))
+    }
+
+    /// Adds the lines of another sheet.
+    pub fn append(&mut self, lines: &str) -> &mut Self {
+        self.0.push_str(lines);
+        self
     }
 
     fn line(&mut self, text: Arguments<'_>) -> &mut Self {

@@ -1,6 +1,6 @@
 //! The traffic manager's tables.
 
-use super::Sheet;
+use super::{Sheet, qos};
 use crate::{
     Aging, ClassConfig, Config, DualQ, Fraction, MarkAt, Nanos, Profile, Ramp, Trimming, Wred,
 };
@@ -16,6 +16,7 @@ pub fn write(config: &Config, sheet: &mut Sheet) {
         .text("storage", buffer.storage);
     for (name, settings) in &config.profiles {
         profile(
+            config,
             settings,
             sheet.heading(format_args!("[profiles.{}]", name.to_toml_key())),
         );
@@ -43,14 +44,11 @@ pub fn write(config: &Config, sheet: &mut Sheet) {
         .heading("[pfc]")
         .text("delay", pfc.delay)
         .text_if("xon_offset", pfc.xon_offset)
-        .text(
-            "watchdog",
-            pfc.watchdog.map_or("off".into(), |time| time.to_string()),
-        )
+        .text("watchdog", qos::time_or_off(pfc.watchdog))
         .text("recovery", pfc.recovery);
 }
 
-fn profile(profile: &Profile, sheet: &mut Sheet) {
+fn profile(config: &Config, profile: &Profile, sheet: &mut Sheet) {
     let dynamic_ecn = profile.dynamic_ecn.and_then(|ecn| {
         Sheet::default()
             .text("offset", ecn.offset)
@@ -60,10 +58,7 @@ fn profile(profile: &Profile, sheet: &mut Sheet) {
             .text_if("half_life", ecn.half_life)
             .inline()
     });
-    sheet
-        .bare("alpha", format_args!("{:?}", profile.alpha))
-        .text("reserved", profile.reserved)
-        .text_if("max", profile.max)
+    qos::limit(config, profile, sheet)
         .bare_if("dynamic_ecn", dynamic_ecn)
         .bare_if("wred", profile.wred.and_then(wred))
         .bare_if("aging", profile.aging.and_then(aging))

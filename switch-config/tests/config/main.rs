@@ -5,9 +5,11 @@ mod defaults;
 mod errors;
 mod files;
 mod long_lists;
+mod pools;
 mod port_ranges;
 mod round_trip;
 mod routes_file;
+mod sonic;
 mod units;
 mod warnings;
 

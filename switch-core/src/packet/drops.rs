@@ -74,4 +74,5 @@ reasons! {
     InnerVlan "inner_vlan" "Sent untagged, the frame would have joined the VLAN that its inner tag names.",
     DualQ "dualq" "DualQ hit a packet that it could not mark, or was overloaded.",
     LinkLoss "link_loss" "The port's link lost the frame, as its `loss` asks.",
+    IngressLimit "ingress_limit" "The frame's lossy priority group was at its limit, or its pool had no cells left.",
 }

@@ -1,6 +1,6 @@
 //! What the stages have learned about a frame.
 
-use switch_config::{CLASSES, Class, Dscp, PortId};
+use switch_config::{CLASSES, Class, Dscp, MAX_PORTS, PortId};
 use switch_wire::be16;
 use switch_wire::csig::Format;
 use switch_wire::ethernet::{HEADER, VLAN_TAG};
@@ -22,6 +22,9 @@ impl LinkId {
         usize::from(self.0)
     }
 }
+
+/// The most queues that a switch can have, and the most priority groups.
+pub const QUEUES: usize = MAX_PORTS * CLASSES;
 
 /// One queue of one port.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,7 +67,7 @@ bitflags::bitflags! {
         const IPV6 = 1 << 1;
         const CSIG_COMPACT = 1 << 2;
         const CSIG_WIDE = 1 << 3;
-        /// The UDP payload holds a signal field: see `Meta::udp` and `Meta::field`.
+        /// The UDP payload holds a signal field: see `Meta::udp` and `Meta::udp_field`.
         const UDP_FIELD = 1 << 4;
         /// The outermost tag is an 802.1Q one.
         const TAGGED = 1 << 5;
@@ -113,8 +116,21 @@ pub struct Meta {
     pub l3: u8,
     pub tos: Tos,
     pub ingress: PortId,
-    /// Which of the configured UDP fields the packet holds.
-    pub field: u8,
+    /// Bits 0 to 3 are which of the configured UDP fields the packet holds. The others are as in
+    /// [`Sorting`], and stay zero unless a port has maps.
+    pub packed: u8,
+}
+
+/// A traffic class and a priority group, packed as a frame carries them. Bits 0 to 2 are the class's
+/// low bits, which go in [`Meta::queue`], and bit 7 is its high bit. Bits 4 to 6 are where the group
+/// differs from those low bits, so a frame that no map has touched is in the group of its class.
+#[derive(Clone, Copy)]
+pub struct Sorting(u8);
+
+impl Sorting {
+    pub fn new(class: u8, group: Class) -> Self {
+        Self(class & 7 | (class ^ group.id()) << 4)
+    }
 }
 
 impl Meta {
@@ -173,10 +189,52 @@ impl Meta {
             .into()
     }
 
-    /// The ingress port and the class, which a lossless frame is charged to.
-    #[inline]
+    /// The ingress port, and the group of that port which the frame is charged to.
+    #[inline(always)]
     pub fn priority_group(&self) -> QueueId {
+        QueueId::new(
+            self.ingress,
+            Class::from_bits(self.queue.0 as u8 ^ self.packed >> 4),
+        )
+    }
+
+    /// Its class's queue on the port that it came in by.
+    #[inline]
+    pub fn ingress_queue(&self) -> QueueId {
         QueueId::new(self.ingress, self.queue.class())
+    }
+
+    /// Whether the switch has neither made nor trimmed it. Only such frames pass maps and ingress pools.
+    #[inline(always)]
+    pub fn is_as_received(&self) -> bool {
+        !self.flags.intersects(Flags::OURS | Flags::TRIMMED)
+    }
+
+    /// Sets the class and the group of a frame that has no egress port yet.
+    #[inline(always)]
+    pub fn sort(&mut self, Sorting(bits): Sorting) {
+        self.queue = QueueId::new(self.ingress, Class::from_bits(bits));
+        self.packed = self.packed & 0x0f | bits & 0xf0;
+    }
+
+    /// From 0 to 15, until [`Meta::move_to_queue`].
+    #[inline(always)]
+    pub fn traffic_class(&self) -> usize {
+        self.queue.class().index() | usize::from(self.packed >> 4 & 8)
+    }
+
+    /// Chooses another queue of the same port. The group stays.
+    #[inline(always)]
+    pub fn move_to_queue(&mut self, queue: Class) {
+        let change = self.queue.class().id() ^ queue.id();
+        self.queue.0 ^= u16::from(change);
+        self.packed ^= change << 4;
+    }
+
+    /// Which of the configured UDP fields the packet holds.
+    #[inline]
+    pub fn udp_field(&self) -> usize {
+        usize::from(self.packed & 0x0f)
     }
 
     #[inline]

@@ -7,6 +7,7 @@ use crate::stats::AclStats;
 use crate::stats::counters::Counter;
 use crate::tables::acl::{Acl, Fields, Ports, Rule, Search};
 use crate::tables::classes::Classifier;
+use crate::tables::maps::Maps;
 use crossbeam::utils::CachePadded;
 use std::sync::Arc;
 use switch_config::{AclAction, AclRule};
@@ -50,7 +51,7 @@ impl Filter {
         &self,
         batch: &mut Batch<H::Frame>,
         search: &mut Search,
-        classes: &Classifier,
+        (classes, maps): (&Classifier, Option<&Maps>),
         cx: &mut Context<H>,
     ) {
         let packets = batch.packets.iter().enumerate();
@@ -83,6 +84,12 @@ impl Filter {
             }
             let by_header = || classes.class(Some(meta.tos), meta.outer_tag(frame));
             meta.queue = QueueId::new(meta.ingress, set_class.unwrap_or_else(by_header));
+            if let Some(maps) = maps {
+                meta.sort(match set_class {
+                    Some(class) => maps.by_class(meta.ingress, class),
+                    None => maps.by_headers(meta.ingress, Some(meta.tos), meta.outer_tag(frame)),
+                });
+            }
             meta.flags.set(Flags::NO_TRIM, no_trim);
         }
     }

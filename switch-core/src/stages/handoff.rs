@@ -7,7 +7,7 @@ use crate::context::{Context, Place};
 use crate::host::{Host, Peer};
 use crate::packet::{Arrival, BATCH, Descriptor, DropReason, Flags, Frame, Packet};
 use crate::ring::{Consumer, Producer, ring};
-use crate::traffic::pfc::Source;
+use crate::traffic::groups::Source;
 use crossbeam::utils::CachePadded;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;

@@ -9,10 +9,11 @@ use crate::context::Context;
 use crate::host::Host;
 use crate::manager::TrafficManager;
 use crate::packet::{Batch, DropReason, Flags, Frame, Next, Packet, Pending, QueueId};
+use crate::sizing::GroupRule;
 use crate::stats::counters::net;
 use crate::tables::links::Links;
 use crate::tables::lists::Lists;
-use crate::traffic::pfc::Source;
+use crate::traffic::groups::Source;
 use switch_config::{Bytes, Nanos};
 use switch_wire::ethernet::VLAN_TAG;
 use switch_wire::fragment::data_per_fragment;
@@ -78,7 +79,8 @@ impl<F: Frame> IngressQueues<F> {
                 count(&packet, 1, tm, cx);
                 return self.packets.push(group.index(), packet);
             }
-            packet.meta.queue = group;
+            cx.group_counters(group).drops.add(1);
+            packet.meta.queue = packet.meta.ingress_queue();
             packet.next = Next::Drop(DropReason::PfcHeadroom);
         }
         batch.push(packet);
@@ -123,7 +125,7 @@ impl<F: Frame> IngressQueues<F> {
 }
 
 fn is_lossless<F>(packet: &Packet<F>, tm: &TrafficManager<F>) -> bool {
-    tm.queues[packet.meta.queue.index()].admission.lossless
+    tm.settings.is_lossless(&packet.meta)
 }
 
 /// Counts a frame into an ingress queue, or with a `sign` of -1 out of it.
@@ -137,8 +139,7 @@ fn count<H: Host>(
         packet.meta.priority_group(),
         tm.settings.cell.charge(packet.charged),
     );
-    let counters = cx.port_counters(group.port());
-    counters.ingress_queue_bytes[group.class().index()].add((sign * size.0 as i64) as u64);
+    (cx.group_counters(group).waiting_bytes).add((sign * size.0 as i64) as u64);
     cx.totals().in_transit.add(sign as u64);
 }
 
@@ -151,13 +152,18 @@ fn wait_until<H: Host>(
     cx: &Context<H>,
 ) -> Nanos {
     let (group, counters) = (packet.meta.priority_group(), cx.counters);
-    let queued =
-        counters.lossless_bytes(group) - counters.of_group(group, |it| &it.ingress_queue_bytes);
-    let (needed, share) = (
-        cells_for_copies(packet, links, tm),
-        tm.limit(group) + tm.settings.port(group.port()).headroom,
-    );
-    if needed == Bytes::ZERO || (queued < share && needed <= tm.pool.free()) {
+    let waiting = net(counters.of_group(group).map(|it| &it.waiting_bytes));
+    let queued = counters.group_bytes(group) - Bytes(waiting);
+    let needed = cells_for_copies(packet, links, tm);
+    let has_room = |rule: &GroupRule| {
+        let free = tm.free(rule.pool);
+        queued < rule.limit.limit(free) + rule.headroom && needed <= free
+    };
+    if needed == Bytes::ZERO
+        || tm.settings.groups[group.index()]
+            .as_ref()
+            .is_none_or(has_room)
+    {
         cx.now
     } else if queued != Bytes::ZERO {
         *since = Nanos::MAX;
@@ -201,7 +207,7 @@ fn charge_waiter<H: Host>(
         packet.meta.priority_group(),
         tm.settings.cell.charge(packet.meta.len),
     );
-    if packet.charged == 0 && tm.charge_lossless(group, size, source, cx) {
+    if packet.charged == 0 && tm.charge_group(group, size, source, cx) {
         packet.charged = packet.meta.len;
         tm.publish_use(cx);
     }
@@ -242,12 +248,12 @@ pub fn charge<H: Host>(
         let before = (packet.charged != 0).then(|| cell.charge(packet.charged));
         let mut is_charged = source.is_some() && before == Some(size);
         if let Some(before) = before.filter(|_| !is_charged) {
-            tm.release_lossless(group, before, cx);
+            tm.release_group(group, before, cx);
         }
         if before.is_some() || (has_copies && place != 0) {
             source = source.and(Some(Source::Shared));
         }
-        is_charged = is_charged || source.is_some_and(|it| tm.charge_lossless(group, size, it, cx));
+        is_charged = is_charged || source.is_some_and(|it| tm.charge_group(group, size, it, cx));
         packet.meta.flags.set(Flags::CHARGED, is_charged);
     }
     tm.publish_use(cx);

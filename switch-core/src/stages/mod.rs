@@ -3,6 +3,8 @@
 
 pub mod parse;
 
+pub mod classify;
+
 pub mod filter;
 
 pub mod routed_port;

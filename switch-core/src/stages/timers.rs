@@ -66,7 +66,9 @@ fn flush<H: Host>(
 
 #[inline(never)]
 pub fn run_pauses<H: Host>(port: PortId, tm: &mut TrafficManager<H::Frame>, cx: &mut Context<H>) {
-    let Some(pfc) = tm.settings.pfc else { return };
+    if !tm.settings.has_pfc {
+        return;
+    }
     let state = &mut tm.ports[port.index()];
     state.pause_receiver.has_news = false;
     if !state.state.is_up() {
@@ -76,8 +78,11 @@ pub fn run_pauses<H: Host>(port: PortId, tm: &mut TrafficManager<H::Frame>, cx: 
     for class in state.pause_receiver.paused {
         let id = QueueId::new(port, class);
         let (queue, counters) = (&tm.queues[id.index()], cx.queue_counters(id));
-        let head = tm.store.head_arrived(&queue.fifo);
-        let paused = (tm.ports[port.index()].pause_receiver).check(class, head, &pfc, cx.now);
+        let (head, pfc) = (
+            tm.store.head_arrived(&queue.fifo),
+            &tm.settings.queues[id.index()].pfc,
+        );
+        let paused = (tm.ports[port.index()].pause_receiver).check(class, head, pfc, cx.now);
         counters
             .paused
             .set(matches!(paused, Paused::Until(_)).into());

@@ -4,7 +4,7 @@ use super::histogram::Histograms;
 use crate::packet::{DropReason, QueueId};
 use bytemuck::Zeroable;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use switch_config::{Bytes, CLASSES};
+use switch_config::{Bytes, CLASSES, MAX_POOLS, PoolId};
 
 #[derive(Default, Zeroable)]
 #[repr(transparent)]
@@ -84,15 +84,33 @@ counters! {
         counts: rx_packets, rx_bytes, tx_packets, tx_bytes, consumed, flooded, not_learned,
             mirrored, scrubbed, updated, removed, unknown;
         rest:
-            /// For each lossless class, what this worker has charged to the port, less what it has
-            /// given back. Only the sum over all workers means anything.
-            lossless_bytes: [Counter; CLASSES],
-            /// The part of that which waits on this worker to be copied or fragmented.
-            ingress_queue_bytes: [Counter; CLASSES],
+            groups: [GroupCounters; CLASSES],
             /// What is on the port's link, if this worker owns the port.
             link_packets: Counter,
             link_bytes: Counter;
     }
+}
+
+/// What one worker has seen of one priority group.
+#[derive(Zeroable)]
+pub struct GroupCounters {
+    /// What it has charged to the group, less what it has given back. Only the sum over all workers
+    /// means anything.
+    pub bytes: Counter,
+    /// The part of that which waits on this worker to be copied or fragmented.
+    pub waiting_bytes: Counter,
+    pub peak_bytes: Counter,
+    pub headroom_peak_bytes: Counter,
+    pub drops: Counter,
+}
+
+/// What one worker has seen of one named pool.
+#[derive(Zeroable)]
+pub struct PoolCounters {
+    /// What it has taken of the shared part. Only the wrapping sum over all workers means anything.
+    pub used_bytes: Counter,
+    pub peak_bytes: Counter,
+    pub headroom_peak_bytes: Counter,
 }
 
 counters! {
@@ -133,6 +151,7 @@ pub struct WorkerCounters {
     pub generated: Counter,
     /// The generation of the last plan that it adopted.
     pub generation: AtomicU64,
+    pub pools: [PoolCounters; MAX_POOLS],
 }
 
 /// All counters of a switch.
@@ -142,8 +161,10 @@ pub struct Counters {
     pub ports: Box<[Box<[PortCounters]>]>,
     pub queues: Box<[QueueCounters]>,
     pub delays: Histograms,
-    /// For each ingress port and lossless class. Any worker writes it, but only past XOFF.
+    /// For each priority group. Any worker writes it, but only past XOFF.
     pub headroom_used: Box<[AtomicU64]>,
+    /// The same for each named pool.
+    pub pool_headroom_used: Box<[AtomicU64]>,
 }
 
 /// The sum of what several workers have counted up and down. They are not read at one instant, so
@@ -163,26 +184,37 @@ impl Counters {
             queues: bytemuck::zeroed_slice_box(ports * CLASSES),
             delays: Histograms::new(ports * CLASSES),
             headroom_used: bytemuck::zeroed_slice_box(ports * CLASSES),
+            pool_headroom_used: bytemuck::zeroed_slice_box(MAX_POOLS),
         }
     }
 
-    /// What the frames of one ingress port and lossless class hold of the buffer.
-    pub fn lossless_bytes(&self, group: QueueId) -> Bytes {
-        self.of_group(group, |port| &port.lossless_bytes)
+    /// What the frames of one priority group hold.
+    #[inline]
+    pub fn group_bytes(&self, group: QueueId) -> Bytes {
+        Bytes(net(self.of_group(group).map(|it| &it.bytes)))
     }
 
-    pub fn of_group(
-        &self,
-        group: QueueId,
-        counters: impl Fn(&PortCounters) -> &[Counter; CLASSES],
-    ) -> Bytes {
-        let (port, class) = (group.port().index(), group.class().index());
-        Bytes(net(self
-            .ports
+    /// Each worker's counters of a group.
+    #[inline]
+    pub fn of_group(&self, group: QueueId) -> impl Iterator<Item = &GroupCounters> {
+        let (port, number) = (group.port().index(), group.class().index());
+        self.ports
             .iter()
-            .map(|ports| &counters(&ports[port])[class])))
+            .map(move |ports| &ports[port].groups[number])
     }
 
+    pub fn pool_used(&self, pool: PoolId) -> Bytes {
+        Bytes(net(self
+            .workers
+            .iter()
+            .map(|it| &it.pools[pool.index()].used_bytes)))
+    }
+
+    pub fn pool_headroom_used(&self, pool: PoolId) -> Bytes {
+        Bytes(self.pool_headroom_used[pool.index()].load(Relaxed))
+    }
+
+    #[inline]
     pub fn headroom_used(&self, group: QueueId) -> Bytes {
         Bytes(self.headroom_used[group.index()].load(Relaxed))
     }

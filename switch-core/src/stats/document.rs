@@ -1,5 +1,6 @@
 //! The statistics document of `show all --json` and `stats.json`. Its field names are a promise.
 
+use super::{GroupStats, PoolStats};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -12,6 +13,9 @@ pub type Drops = BTreeMap<String, u64>;
 pub struct Stats {
     pub version: u32,
     pub buffer: BufferStats,
+    /// Empty if the buffer is the one pool.
+    #[serde(default)]
+    pub pools: Vec<PoolStats>,
     pub totals: Totals,
     pub ports: Vec<PortStats>,
     pub acls: Vec<AclStats>,
@@ -79,6 +83,9 @@ pub struct PortStats {
     pub drops: Drops,
     /// One for each class, in order.
     pub queues: Vec<QueueStats>,
+    /// With pools all eight, and otherwise one for each lossless class.
+    #[serde(default)]
+    pub groups: Vec<GroupStats>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -12,6 +12,7 @@ pub mod interface;
 pub mod links;
 pub mod lists;
 pub mod lpm;
+pub mod maps;
 pub mod multipath;
 pub mod scope;
 pub mod vlan;

@@ -29,6 +29,11 @@ impl CellSize {
         }
     }
 
+    #[inline]
+    pub fn size(self) -> Bytes {
+        Bytes(self.bytes)
+    }
+
     /// The cells that a frame of `len` bytes takes.
     #[inline]
     pub fn cells(self, len: u16) -> Cells {

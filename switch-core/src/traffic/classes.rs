@@ -1,15 +1,15 @@
 //! A set of classes.
 
-use switch_config::{Class, ClassConfig, Config};
+use switch_config::Class;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Classes(u8);
 
 impl Classes {
-    pub fn matching(config: &Config, test: impl Fn(&ClassConfig) -> bool) -> Self {
+    pub fn matching(test: impl Fn(Class) -> bool) -> Self {
         Self(
             Class::all()
-                .map(|class| u8::from(test(&config.classes[class.index()])) << class.id())
+                .map(|class| u8::from(test(class)) << class.id())
                 .sum(),
         )
     }

@@ -10,6 +10,7 @@ pub mod classes;
 pub mod deadlines;
 pub mod dualq;
 pub mod ecn;
+pub mod groups;
 pub mod pfc;
 pub mod pool;
 pub mod port;

@@ -1,4 +1,5 @@
-//! The buffer's free count: the one word that workers share on the packet path.
+//! The free count of the buffer or of a named pool: the one word of each that workers share on the
+//! packet path.
 //!
 //! A worker leases bytes from the pool and spends them without touching it. Nothing is spent that
 //! was not first taken, so the buffer is never overcommitted. What other workers have leased looks
@@ -40,6 +41,7 @@ impl Pool {
             credit: 0,
             unleased: self.size,
             leased: 0,
+            withheld: 0,
             pool: self.clone(),
         }
     }
@@ -53,6 +55,8 @@ pub struct Account {
     /// bytes that are in use, and then not even a reservation can be drawn on.
     unleased: i64,
     leased: i64,
+    /// What it keeps from all workers, since the pool is now that much smaller than it began.
+    withheld: i64,
     pool: Pool,
 }
 
@@ -67,6 +71,12 @@ impl Lease {
     #[inline(always)]
     pub fn free(self) -> Bytes {
         Bytes(self.credit + self.unleased)
+    }
+
+    /// What can be spent without the pool.
+    #[inline(always)]
+    pub fn credit(self) -> Bytes {
+        Bytes(self.credit)
     }
 
     /// What is left after spending `bytes`, unless that needs the pool.
@@ -101,7 +111,7 @@ impl Account {
     /// What this worker's queues hold or have set aside.
     #[inline]
     pub fn spent(&self) -> Bytes {
-        Bytes((self.leased - self.credit) as u64)
+        Bytes((self.leased - self.credit - self.withheld) as u64)
     }
 
     /// All that this worker has taken from the pool.
@@ -122,14 +132,25 @@ impl Account {
         exist
     }
 
+    /// Spends `bytes`, whether or not they exist.
+    #[inline]
+    pub fn overdraw(&mut self, bytes: Bytes) {
+        self.credit -= bytes.0 as i64;
+    }
+
     #[inline]
     pub fn give(&mut self, bytes: Bytes) {
         self.credit += bytes.0 as i64;
     }
 
+    /// Gives the pool a new size from the next [`Account::reset`] on. Only one account may do that.
+    pub fn resize_pool(&mut self, size: Bytes) {
+        self.withheld = self.pool.size - size.0 as i64;
+    }
+
     /// Makes `bytes` all that this worker has spent, whether or not they exist, and keeps no lease.
     pub fn reset(&mut self, bytes: i64) {
-        self.credit = self.leased - bytes;
+        self.credit = self.leased - bytes - self.withheld;
         self.hand_back(self.credit);
     }
 

@@ -96,16 +96,37 @@ impl Queue {
             && rule.kind == Kind::Limit
             && rule.reserved == Bytes::ZERO
         {
-            let free = Bytes(free.0 - free.0 / 16);
-            self.clear = ecn.rule.unmarked_within(rule.limit.limit(free), free);
-            if !self.is_busy {
-                self.clear.0 = self.clear.0.min(ecn.busy_from);
-            }
+            self.clear = self.clear_near(free);
         }
         let load = Load { depth, limit, free };
         let marks = ecn.on_arrival && depth >= ecn.levels(load, self.with_others(*busy)).1;
         self.recount(depth, busy);
         Some(Judgement::Admit { left, marks })
+    }
+
+    /// The bounds for `clear` that hold until a sixteenth of `free` has gone.
+    #[inline(always)]
+    fn clear_near(&self, free: Bytes) -> (Bytes, Bytes) {
+        let (free, ecn) = (Bytes(free.0 - free.0 / 16), &self.ecn.settings);
+        let (depth, free) = ecn
+            .rule
+            .unmarked_within(self.admission.limit.limit(free), free);
+        (
+            if self.is_busy {
+                depth
+            } else {
+                depth.min(ecn.busy_from)
+            },
+            free,
+        )
+    }
+
+    /// Works out which later frames are clear, in a queue whose named pool has `free` bytes.
+    pub fn review_clear(&mut self, free: Bytes) {
+        if self.admission.kind != Kind::Other {
+            let (depth, free) = self.clear_near(free);
+            self.clear = (depth.min(self.wred.idle_below()), free);
+        }
     }
 
     /// Keeps the count of `busy` queues true as this one becomes `depth` deep.

@@ -2,7 +2,7 @@
 //! the highest, then the others by deficit round robin.
 
 use super::classes::Classes;
-use switch_config::{CLASSES, Class, Config};
+use switch_config::{CLASSES, Class, Config, PortId};
 
 /// The header class's credit counts wire bytes in units of 2^-16.
 const CREDIT_SHIFT: u32 = 16;
@@ -22,7 +22,8 @@ pub struct Discipline {
 }
 
 impl Discipline {
-    pub fn new(config: &Config, largest_frame: u16) -> Self {
+    pub fn new(config: &Config, port: PortId, largest_frame: u16) -> Self {
+        let of = |class| config.scheduling(port, class);
         let mut headers = Classes::default();
         let mut header_earning = 0.0;
         if let Some(trimming) = &config.trimming {
@@ -31,11 +32,11 @@ impl Discipline {
         }
         Self {
             headers,
-            strict: Classes::matching(config, |class| class.strict),
-            capped: Classes::matching(config, |class| class.rate.is_some()),
+            strict: Classes::matching(|class| of(class).strict),
+            capped: Classes::matching(|class| of(class).rate.is_some()),
             header_earning: (header_earning * f64::from(1 << CREDIT_SHIFT)) as i64,
             quanta: std::array::from_fn(|class| {
-                config.classes[class].weight as i32 * i32::from(largest_frame)
+                of(Class::from_bits(class as u8)).weight as i32 * i32::from(largest_frame)
             }),
         }
     }

@@ -5,13 +5,13 @@ use super::cells::CellSize;
 use super::ecn::EcnSettings;
 use super::scheduler::Discipline;
 use super::shaper::{Clock, RateLimit};
-use crate::packet::QueueId;
+use crate::packet::{Meta, QueueId};
 use crate::random::mix;
-use crate::sizing::LimitRule;
+use crate::sizing::{GroupRule, LimitRule};
 use crate::stats::PortState;
 use switch_config::{
-    Buffer, Bytes, Cable, Class, Config, Dscp, DualQ, Ibcs, MarkAt, Nanos, Pfc, Policy, PortId,
-    Rate, Storage, Trimming, Wred,
+    Buffer, Bytes, CLASSES, Cable, Class, Config, Dscp, DualQ, Ibcs, MarkAt, Nanos, Pfc, Policy,
+    PoolId, PoolParts, PortId, Rate, Storage, Trimming, Wred,
 };
 use switch_wire::ethernet::{HEADER, Mac, wire_bytes};
 
@@ -19,8 +19,8 @@ pub struct Settings {
     pub buffer: Buffer,
     pub cell: CellSize,
     pub clock: Clock,
-    /// Present if any class is lossless.
-    pub pfc: Option<Pfc>,
+    /// Whether any priority of any port is lossless.
+    pub has_pfc: bool,
     pub ibcs: Option<Ibcs>,
     pub dualq: Option<DualQ>,
     pub trimming: Option<Trimming>,
@@ -36,6 +36,10 @@ pub struct Settings {
     pub counts_busy_queues: bool,
     pub ports: Box<[PortSettings]>,
     pub queues: Box<[QueueSettings]>,
+    /// `None` for a priority group with no limit.
+    pub groups: Box<[Option<GroupRule>]>,
+    /// The named pools.
+    pub pools: Box<[PoolParts]>,
 }
 
 #[derive(Clone, Copy)]
@@ -48,8 +52,8 @@ pub struct PortSettings {
     pub full_frame: Bytes,
     pub locator: u16,
     pub last_hop_dscp: Option<Dscp>,
-    /// For each lossless class.
-    pub headroom: Bytes,
+    /// By priority, the queue that a received pause stops.
+    pub paused_queues: [Option<Class>; CLASSES],
     /// Whether its flows can take another port while it is down.
     pub has_detour: bool,
     /// The source of the port's pause frames.
@@ -69,8 +73,9 @@ pub struct QueueSettings {
     /// What a full frame takes at that rate.
     pub frame_time: Nanos,
     pub aging: AgingRule,
-    /// The class's `rate`.
+    /// The `rate` of its class or scheduler.
     pub rate: Option<RateLimit>,
+    pub pfc: Pfc,
 }
 
 /// What has a say in admitting a frame, besides dynamic ECN on the present depth.
@@ -93,11 +98,19 @@ pub struct Admission {
     pub judges_departures: bool,
     /// Whether WRED marks then, and not on arrival.
     pub wred_on_departure: bool,
-    pub limit: LimitRule,
+    /// `None` is the buffer itself.
+    pub pool: Option<PoolId>,
     pub reserved: Bytes,
+    pub limit: LimitRule,
 }
 
 impl Admission {
+    /// Whether its frames are charged to their priority groups alone, as in a lossless class of the one pool.
+    #[inline(always)]
+    pub fn is_paid_by_groups(&self) -> bool {
+        self.lossless && self.pool.is_none()
+    }
+
     /// What a queue takes from the pool to grow from `shallow` to `deep`: the part that its
     /// reservation does not cover.
     #[inline]
@@ -109,7 +122,6 @@ impl Admission {
 impl Settings {
     /// `routed` says of each port whether an interface sends by it.
     pub fn new(config: &Config, (states, routed): (&[PortState], &[bool]), clock: Clock) -> Self {
-        let pfc = (config.classes.iter().any(|class| class.lossless)).then_some(config.pfc);
         let cell = CellSize::new(config.buffer.cell);
         let port = |(id, port): (PortId, &switch_config::Port)| {
             let largest_frame = port.mtu + HEADER as u16;
@@ -117,14 +129,16 @@ impl Settings {
             PortSettings {
                 state: states[id.index()],
                 speed: (port.speed).map(|it| RateLimit::polled(it, clock, catch_up, Nanos::ZERO)),
-                discipline: Discipline::new(config, largest_frame),
+                discipline: Discipline::new(config, id, largest_frame),
                 largest_frame,
                 full_frame: cell.charge(largest_frame),
                 cable: port.link,
                 seed: mix(mix(config.seed) ^ u64::from(id.0)),
                 locator: port.locator,
                 last_hop_dscp: port.last_hop_dscp,
-                headroom: pfc.map_or(Bytes::ZERO, |_| config.pfc_headroom(id)),
+                paused_queues: std::array::from_fn(|it| {
+                    config.paused_queue(id, Class::from_bits(it as u8))
+                }),
                 has_detour: !config.routes.is_empty() && routed[id.index()]
                     || config.lags.iter().any(|lag| lag.members.contains(&id)),
                 // Locally administered and unicast, with the port's number last.
@@ -169,11 +183,30 @@ impl Settings {
             counts_busy_queues,
             cell,
             clock,
-            pfc,
+            has_pfc: config.has_any_pfc(),
+            groups: config
+                .queues()
+                .map(|(port, number)| GroupRule::new(config, port, number))
+                .collect(),
+            pools: config.pool_parts().into(),
             trimmed_dscps,
             ports,
             queues,
         }
+    }
+
+    #[inline(always)]
+    pub fn has_pools(&self) -> bool {
+        !self.pools.is_empty()
+    }
+
+    /// Whether a frame is charged to a lossless group.
+    #[inline]
+    pub fn is_lossless(&self, meta: &Meta) -> bool {
+        let group = &self.groups[meta.priority_group().index()];
+        group
+            .as_ref()
+            .is_some_and(|it| it.lossless && (it.pool.is_none() || meta.is_as_received()))
     }
 
     #[inline]
@@ -190,7 +223,7 @@ impl QueueSettings {
         clock: Clock,
         counts_busy: bool,
     ) -> Self {
-        let class = &config.classes[id.class().index()];
+        let lossless = config.is_lossless(id.port(), id.class());
         let profile = config.profile(id.port(), id.class());
         let policy = config.buffer.policy;
         let rule = config.ecn_rule(id.port(), id.class());
@@ -215,15 +248,17 @@ impl QueueSettings {
             && config.buffer.storage == Storage::Mbuf
             && ecn.rule.settings.half_life.is_none()
             && profile.wred.is_none_or(|it| it.weight.is_none())
-            && !(class.lossless || notifies);
+            && !notifies
+            && (!lossless || config.has_pools());
         let admission = Admission {
             kind: match (is_usual, profile.wred) {
                 (true, None) => Kind::Limit,
                 (true, Some(_)) => Kind::Wred,
                 (false, _) => Kind::Other,
             },
-            lossless: class.lossless,
-            trim: profile.trim && !class.lossless,
+            lossless,
+            pool: profile.pool,
+            trim: profile.trim && !lossless,
             judges_departures: ecn.on_departure || wred_on_departure || dualq.is_some(),
             wred_on_departure,
             limit: LimitRule::new(config.buffer.size, &profile, policy),
@@ -243,7 +278,8 @@ impl QueueSettings {
             frame_time: drain_rate.time_for(Bytes(wire_bytes(port.largest_frame))),
             wred: profile.wred,
             aging: AgingRule::new(profile.aging),
-            rate: class.rate.map(cap),
+            rate: config.scheduling(id.port(), id.class()).rate.map(cap),
+            pfc: config.pfc_of(id.port(), id.class()),
         }
     }
 }
@@ -256,13 +292,12 @@ fn saving_time(config: &Config, id: QueueId, port: &PortSettings, rate: Rate) ->
         return Nanos::ZERO;
     };
     let frames = |count: u32| Bytes(wire_bytes(port.largest_frame) * u64::from(count));
-    let own = &config.classes[id.class().index()];
+    let own = config.scheduling(id.port(), id.class());
     if own.strict {
         return rate.time_for(frames(1));
     }
-    let weights = config
-        .classes
-        .iter()
+    let weights = Class::all()
+        .map(|class| config.scheduling(id.port(), class))
         .filter(|class| !class.strict)
         .map(|class| class.weight);
     // The smallest frames take 1.4 times their length on the wire.

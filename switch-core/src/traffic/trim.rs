@@ -54,7 +54,7 @@ impl Cut {
         if let Some(ibcs) = &settings.ibcs {
             signal::freeze(frame.bytes_mut(), meta, ibcs);
         }
-        meta.flags = (meta.flags - Flags::UDP_FIELD) | Flags::TRIMMED;
+        meta.flags = (meta.flags - Flags::UDP_FIELD - Flags::CHARGED) | Flags::TRIMMED;
         meta.queue = QueueId::new(meta.queue.port(), self.trimming.class);
     }
 

@@ -26,6 +26,12 @@ fn precedence(dscp: Dscp) -> usize {
     }
 }
 
+/// Where the first of the ramps starts.
+#[inline]
+fn lowest(wred: &switch_config::Wred) -> Bytes {
+    (wred.ramps.iter()).fold(Bytes::MAX, |lowest, ramp| lowest.min(ramp.min))
+}
+
 impl Wred {
     /// Each queue has a sequence of its own, so other queues' traffic does not change its hits.
     pub fn new(seed: u64, queue: QueueId) -> Self {
@@ -74,6 +80,17 @@ impl Wred {
         self.settings.as_ref().is_some_and(|wred| wred.ecn)
     }
 
+    /// Below this depth no packet is hit or changes anything, whenever it comes.
+    pub fn idle_below(&self) -> Bytes {
+        match &self.settings {
+            None => Bytes::MAX,
+            Some(wred) if wred.half_life.or(wred.weight).is_some() || self.passed != [0; 3] => {
+                Bytes::ZERO
+            }
+            Some(wred) => lowest(wred),
+        }
+    }
+
     /// What the ramps act on in a queue that is `depth` deep. `None` if that is below them all, and
     /// then spreading starts afresh.
     #[inline]
@@ -85,7 +102,7 @@ impl Wred {
         } else {
             depth.0 as f64
         };
-        let lowest = (wred.ramps.iter()).fold(Bytes::MAX, |lowest, ramp| lowest.min(ramp.min));
+        let lowest = lowest(wred);
         if level < lowest.0 as f64 {
             self.calm = (
                 self.average.time,

@@ -73,7 +73,7 @@ impl Case {
                     _ => {}
                 }
             }
-            if dropped & !marked != 0 || dropped.count_ones() == self.congested.into() {
+            if dropped & !marked != 0 || dropped.count_ones() == u32::from(self.congested) {
                 break;
             }
         }

@@ -34,6 +34,8 @@ pub struct Feed {
 
 /// The frames of all inputs by time, then by port, then in the order of their file.
 pub struct Arrivals {
+    /// The ports that do not transmit until the last frame has arrived.
+    pub held: Vec<PortId>,
     feeds: Vec<Feed>,
     hosts: Hosts,
     /// Each feed's next frame, under its time, its port and the feed's place.
@@ -57,6 +59,7 @@ impl Arrivals {
             .filter_map(|(first, ..)| first.as_ref().map(|first| first.time));
         let origin = starts.min().unwrap_or_default();
         let mut arrivals = Self {
+            held: Vec::new(),
             feeds: Vec::new(),
             hosts: Hosts::new(config),
             heads: BTreeMap::new(),

@@ -39,6 +39,13 @@ pub fn run(
 ) -> Result<Stats, ReplayError> {
     let mut switch = VirtualSwitch::new(Arc::clone(config));
     let mut wires = Wires::new(captures, arrivals.origin(), observer)?;
+    let held = arrivals.held.clone();
+    let hold = |switch: &mut VirtualSwitch<_>, wires: &mut Wires<_, _>, is_held| {
+        for &port in &held {
+            switch.control(wires, |it| it.set_held(port, is_held));
+        }
+    };
+    hold(&mut switch, &mut wires, true);
     while let Some(arrival) = arrivals.pop()? {
         if let Some(recording) = &mut recording {
             recording.advance(&mut switch, arrival.time, &mut wires);
@@ -47,6 +54,7 @@ pub fn run(
         wires.check()?;
         wires.observer.delivered(|| arrivals.share_read());
     }
+    hold(&mut switch, &mut wires, false);
     match recording {
         Some(recording) => recording.drain(&mut switch, &mut wires),
         None => switch.drain(&mut wires),

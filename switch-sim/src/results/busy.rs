@@ -26,7 +26,7 @@ impl BusyQueues {
             // All that the limit and the threshold of an empty queue depend on.
             let kind = (
                 config.profile(port, class),
-                config.classes[class.index()].lossless,
+                config.is_lossless(port, class),
                 (config.buffer.policy == Policy::Abm).then_some(class),
             );
             match kinds.iter().position(|other| *other == kind) {

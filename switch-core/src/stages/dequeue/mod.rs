@@ -11,6 +11,7 @@ use crate::stats::PortState;
 use crate::stats::histogram::Summary;
 use crate::traffic::cells::{CellSize, Cells};
 use crate::traffic::classes::Classes;
+use crate::traffic::groups::Tally;
 use crate::traffic::scheduler::Volume;
 use crate::traffic::signal::{self, Locals};
 use crate::traffic::store::Slot;
@@ -118,6 +119,13 @@ fn measure<F>(
     (count, sums.1, sums.2 == 0)
 }
 
+/// Notes what leaving frames are to give back to their priority groups.
+#[inline(never)]
+fn tally<F>(slots: &[Slot<F>], departed: &mut Tally, cell: CellSize) {
+    let counted = slots.iter().filter(|it| it.meta.is_as_received());
+    departed.add(counted.map(|it| (it.meta.priority_group(), cell.charge(it.meta.len))));
+}
+
 /// Takes at least one frame from a queue, and more within `allowance`, unless the head is in cell
 /// memory and there is no frame to copy it into.
 #[inline(always)]
@@ -128,9 +136,10 @@ fn take<H: Host>(
     cx: &mut Context<H>,
 ) -> Option<Departed> {
     let (queue, port) = (&mut tm.queues[id.index()], &mut tm.ports[id.port().index()]);
-    let (store, settings, lossless) = (&mut tm.store, &*tm.settings, queue.admission.lossless);
+    let (store, settings) = (&mut tm.store, &*tm.settings);
+    let lossless = queue.admission.is_paid_by_groups();
     queue.advance(cx.now);
-    // A lossless frame goes alone, since it is given back to the port that it came from.
+    // In the one pool a lossless frame goes alone, since it is given back to the port that it came from.
     let mut room = if lossless {
         1
     } else {
@@ -158,6 +167,9 @@ fn take<H: Host>(
         let slots = &mut slots[..count];
         let Some(first) = slots.first() else { break };
         group = first.meta.priority_group();
+        if queue.admission.pool.is_some() {
+            tally(slots, &mut tm.departed, settings.cell);
+        }
         match together && !is_cold {
             true => delays.record(histogram, cx.now - first.arrived, count as u64),
             false => slots.iter().for_each(|slot| {
@@ -192,7 +204,7 @@ fn take<H: Host>(
     let sum = f64::from_bits(counters.delay_sum.get()) + delays.total.0 as i64 as f64;
     counters.delay_sum.set(sum.to_bits());
     if lossless {
-        tm.release_lossless(group, tm.settings.cell.bytes(departed.cells), cx);
+        tm.release_group(group, tm.settings.cell.bytes(departed.cells), cx);
     }
     (delays.count != 0).then_some(departed)
 }

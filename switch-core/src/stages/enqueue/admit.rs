@@ -5,7 +5,6 @@ use crate::context::{Context, Place};
 use crate::host::{Host, Step, Verdict};
 use crate::manager::TrafficManager;
 use crate::packet::{BATCH, Descriptor, DropReason, Flags, Frame, Meta, QueueId};
-use crate::traffic::pfc::Source;
 use switch_config::{Bytes, Policy};
 
 impl<F: Frame> Enqueue<F> {
@@ -30,7 +29,12 @@ impl<F: Frame> Enqueue<F> {
         let (found, limit) = (tm.queues[id.index()].depth, tm.limit(id));
         let is_traced = packet.meta.flags.contains(Flags::TRACED);
         let threshold = is_traced.then(|| tm.ecn_threshold(id)).flatten();
-        let verdict = judge(&packet.meta, size, limit, tm, cx);
+        let judged = judge(&packet.meta, size, limit, tm, cx);
+        let verdict = match judged {
+            Ok(verdict) => verdict,
+            Err(DropReason::Wred) => Verdict::WredDrop,
+            Err(_) => Verdict::Refused,
+        };
         let (queue, counters) = (&mut tm.queues[id.index()], cx.queue_counters(id));
         cx.trace(&packet.meta, || Step::Admission {
             port: id.port(),
@@ -41,18 +45,16 @@ impl<F: Frame> Enqueue<F> {
             verdict,
         });
         match verdict {
-            Verdict::Queued => {}
             Verdict::MarkedDynamic => counters
                 .marked_dynamic
                 .add(packet.meta.mark(&mut packet.frame)),
             Verdict::MarkedWred => counters
                 .marked_wred
                 .add(packet.meta.mark(&mut packet.frame)),
-            Verdict::WredDrop => return Err((packet, DropReason::Wred)),
-            Verdict::Refused if queue.admission.lossless => {
-                return Err((packet, DropReason::PfcHeadroom));
-            }
-            Verdict::Refused => return Err((packet, DropReason::BufferLimit)),
+            Verdict::Queued | Verdict::WredDrop | Verdict::Refused => {}
+        }
+        if let Err(reason) = judged {
+            return Err((packet, reason));
         }
         if queue.admission.trim {
             self.notify(&packet, found + size, &tm.settings, cx);
@@ -124,24 +126,12 @@ fn judge<H: Host>(
     limit: Bytes,
     tm: &mut TrafficManager<H::Frame>,
     cx: &mut Context<H>,
-) -> Verdict {
+) -> Result<Verdict, DropReason> {
     let id = meta.queue;
-    let (found, rule) = (
-        tm.queues[id.index()].depth,
-        &tm.queues[id.index()].admission,
-    );
-    let (depth, lossless) = (Bytes(found.0 + size.0), rule.lossless);
-    let charge = rule.unreserved(found, depth);
-    let has_room = match lossless {
-        true => {
-            meta.flags.contains(Flags::CHARGED)
-                || tm.charge_lossless(meta.priority_group(), size, Source::ByXoff, cx)
-        }
-        false => found < limit && tm.pool.take(charge),
-    };
-    if !has_room {
-        return Verdict::Refused;
-    }
+    let queue = &tm.queues[id.index()];
+    let (found, lossless) = (queue.depth, queue.admission.lossless);
+    let depth = Bytes(found.0 + size.0);
+    tm.charge(meta, size, limit, cx)?;
     let (queue, is_header) = (
         &mut tm.queues[id.index()],
         meta.flags.contains(Flags::TRIMMED),
@@ -154,8 +144,8 @@ fn judge<H: Host>(
     {
         wred_marks = queue.wred.marks() && meta.tos.is_ecn_capable();
         if !wred_marks && !lossless {
-            tm.pool.give(charge);
-            return Verdict::WredDrop;
+            tm.refund(meta, size, cx);
+            return Err(DropReason::Wred);
         }
     }
     queue.depth = depth;
@@ -164,7 +154,11 @@ fn judge<H: Host>(
     if tm.settings.buffer.policy == Policy::Abm {
         tm.abm.observe(id, depth, tm.pool.free(), &tm.settings);
     }
-    if is_header || !meta.tos.is_markable() {
+    if let pool @ Some(_) = tm.queues[id.index()].admission.pool {
+        let free = tm.free(pool);
+        tm.queues[id.index()].review_clear(free);
+    }
+    Ok(if is_header || !meta.tos.is_markable() {
         Verdict::Queued
     } else if tm.queues[id.index()].ecn.settings.on_arrival && tm.is_at_threshold(id, Bytes::ZERO) {
         Verdict::MarkedDynamic
@@ -172,5 +166,5 @@ fn judge<H: Host>(
         Verdict::MarkedWred
     } else {
         Verdict::Queued
-    }
+    })
 }

@@ -4,26 +4,28 @@
 
 mod admit;
 mod pause;
+mod pooled;
 mod trim;
 
 use crate::context::{Context, Place};
 use crate::host::Host;
 use crate::manager::TrafficManager;
-use crate::packet::{Arrival, BATCH, Descriptor, DropReason, Flags, Frame, Packet, QueueId};
+use crate::packet::{
+    Arrival, BATCH, Descriptor, DropReason, Flags, Frame, Packet, QUEUES, QueueId,
+};
 use crate::stats::counters::QueueCounters;
 use crate::traffic::Clock;
 use crate::traffic::queue::{Judgement, Queue};
 use crate::traffic::trim::Notifications;
 use std::collections::VecDeque;
 use std::vec::Drain;
-use switch_config::{Bytes, CLASSES, MAX_PORTS, Nanos};
-
-const QUEUES: usize = MAX_PORTS * CLASSES;
+use switch_config::{Bytes, Nanos};
 
 pub struct Enqueue<F> {
     /// The queues that frames have come for, once each, and how many those are.
     reached: Box<[QueueId; 2 * QUEUES]>,
     reached_count: usize,
+    rooms: pooled::Rooms,
     /// Frames that are about to be dropped as `buffer_limit`.
     refused: Vec<Descriptor<F>>,
     /// Packets that trimming queues have lost to preemption, and whose headers are to go on.
@@ -47,6 +49,7 @@ impl<F: Frame> Enqueue<F> {
         Self {
             reached: Box::new([QueueId::default(); 2 * QUEUES]),
             reached_count: 0,
+            rooms: pooled::Rooms::new(),
             refused: Vec::with_capacity(capacity),
             evicted: VecDeque::with_capacity(BATCH),
             notifications: Notifications::new(ports),
@@ -71,8 +74,12 @@ impl<F: Frame> Enqueue<F> {
             self.admit_clear(&mut packets, tm, cx.now);
         }
         loop {
-            if !in_turn {
-                self.admit_by_limit(&mut packets, tm, &cx.counters.queues, cx.now);
+            match (in_turn, tm.settings.has_pools()) {
+                (true, _) => {}
+                (false, false) => {
+                    self.admit_by_limit(&mut packets, tm, &cx.counters.queues, cx.now)
+                }
+                (false, true) => self.admit_in_pools(&mut packets, tm, cx.now),
             }
             if !self.refused.is_empty() {
                 self.drop_refused(cx);
@@ -214,7 +221,7 @@ impl<F: Frame> Enqueue<F> {
         if !tm.ports[id.port().index()].state.is_up() {
             if packet.meta.flags.contains(Flags::CHARGED) {
                 let size = tm.settings.cell.charge(packet.meta.len);
-                tm.release_lossless(packet.meta.priority_group(), size, cx);
+                tm.release_group(packet.meta.priority_group(), size, cx);
             }
             let place = Place::Port(id.port());
             return cx.drop(packet.frame, &packet.meta, place, DropReason::LinkDown);
@@ -224,6 +231,9 @@ impl<F: Frame> Enqueue<F> {
             Ok(()) => {}
             Err((packet, reason @ DropReason::BufferLimit)) if trims => {
                 self.trim(packet, reason, tm, cx)
+            }
+            Err((Descriptor { frame, meta, .. }, reason @ DropReason::IngressLimit)) => {
+                cx.drop(frame, &meta, Place::Port(meta.ingress), reason)
             }
             Err((packet, reason)) => cx.drop(packet.frame, &packet.meta, Place::Queue(id), reason),
         }

@@ -4,6 +4,7 @@ use crate::context::Context;
 use crate::host::Host;
 use crate::manager::TrafficManager;
 use crate::packet::{Descriptor, Frame, QueueId};
+use switch_config::Class;
 use switch_wire::pause::Pause;
 
 /// Stops or restarts the lossless queues that it names. The port's timers do the rest.
@@ -15,10 +16,12 @@ pub fn obey<H: Host>(
 ) {
     let Pause(times) = Pause::parse(packet.frame.bytes()).unwrap_or_default();
     let port = &mut tm.ports[packet.meta.ingress.index()];
-    for (id, quanta) in QueueId::all_of(packet.meta.ingress).zip(times) {
-        if let Some(quanta) = quanta.filter(|_| tm.queues[id.index()].admission.lossless) {
-            (cx.queue_counters(id).pauses_received).add((quanta != 0).into());
-            (port.pause_receiver).receive(id.class(), quanta, port.shaper.rate(), cx.now);
+    let queues = tm.settings.port(packet.meta.ingress).paused_queues;
+    for ((priority, queue), quanta) in Class::all().zip(queues).zip(times) {
+        if let Some((queue, quanta)) = queue.zip(quanta) {
+            let counters = cx.queue_counters(QueueId::new(packet.meta.ingress, queue));
+            counters.pauses_received.add((quanta != 0).into());
+            (port.pause_receiver).receive((priority, queue), quanta, port.shaper.rate(), cx.now);
         }
     }
     port.pause_receiver.has_news = true;

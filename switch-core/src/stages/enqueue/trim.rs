@@ -102,7 +102,7 @@ impl<F: Frame> Enqueue<F> {
             mut meta,
             ..
         } = header;
-        meta.queue = meta.priority_group();
+        meta.queue = meta.ingress_queue();
         let mut next = Next::Route;
         if !meta.flags.contains(Flags::ROUTED) {
             ethernet::swap_addresses(frame.bytes_mut());

@@ -13,7 +13,7 @@ use crate::slowpath::{Channel, MAX_REPLY};
 use crate::tables::adjacency::Snapshot;
 use crate::tables::lpm::Queries;
 use crate::tables::waiting::{self, Waiting};
-use crate::traffic::pfc::Source;
+use crate::traffic::groups::Source;
 use std::sync::Arc;
 use switch_config::{Nanos, NextHop};
 use switch_wire::ip::Version;

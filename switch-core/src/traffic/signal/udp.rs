@@ -19,8 +19,8 @@ fn end(rule: &UdpField) -> usize {
 #[inline]
 pub fn locate(fields: &[UdpField], frame: &[u8], meta: &mut Meta) {
     let found = (meta.ip()).and_then(|version| find(fields, version, meta.ip_packet(frame)));
-    if let Some(found) = found {
-        (meta.udp, meta.field) = found;
+    if let Some((udp, field)) = found {
+        (meta.udp, meta.packed) = (udp, meta.packed & 0xf0 | field);
         meta.flags |= Flags::UDP_FIELD;
     }
 }
@@ -51,7 +51,7 @@ impl<'a> Field<'a> {
         }
         Self::check(
             frame.get_mut(meta.l3() + usize::from(meta.udp)..)?,
-            ibcs.udp.get(usize::from(meta.field))?,
+            ibcs.udp.get(meta.udp_field())?,
         )
     }
 

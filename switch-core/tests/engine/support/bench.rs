@@ -157,6 +157,17 @@ pub fn config(settings: &str, ports: &[&str]) -> Arc<Config> {
     )
 }
 
+/// Asserts that no pool and no priority group holds anything.
+#[track_caller]
+pub fn assert_given_back(stats: &Stats) {
+    for pool in &stats.pools {
+        assert_eq!(pool.used_bytes + pool.headroom_used_bytes, 0, "{pool:?}");
+    }
+    for group in stats.ports.iter().flat_map(|port| &port.groups) {
+        assert_eq!(group.used_bytes + group.headroom_used_bytes, 0, "{group:?}");
+    }
+}
+
 pub const GIGABIT: &str = "speed = '1Gbps'";
 /// The time that a 1,024-byte frame takes at 1 Gb/s.
 pub const SLOT: u64 = (1024 + 24) * 8;
@@ -228,6 +239,7 @@ impl Bench {
         (0..self.devices.sent.len()).for_each(|port| self.release(port as u8));
         self.switch.drain(&mut self.devices);
         let stats = self.stats();
+        assert_given_back(&stats);
         assert_eq!(
             (
                 stats.totals.queued,

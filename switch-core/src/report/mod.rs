@@ -1,5 +1,7 @@
 //! Reads the counters into the statistics document, without stopping their writers.
 
+mod pools;
+
 use crate::packet::{DropReason, QueueId};
 use crate::plan::{Plan, Shared};
 use crate::sizing::ecn_region;
@@ -72,11 +74,12 @@ impl Reader<'_> {
             cell_bytes: buffer.cell.0,
             used_bytes,
             peak_bytes: peaks.fold(used_bytes, u64::max),
-            free_bytes: self.free().0,
+            free_bytes: self.free(None).0,
         };
         Stats {
             version: STATS_VERSION,
             buffer,
+            pools: self.pools(),
             totals,
             ports,
             acls: (self.plan.filter.as_ref())
@@ -92,10 +95,6 @@ impl Reader<'_> {
         Bytes(self.sum(|worker| &worker.used_bytes)).min(self.plan.config.buffer.size)
     }
 
-    fn free(&self) -> Bytes {
-        self.plan.config.buffer.size - Bytes(self.sum(|worker| &worker.spent_bytes))
-    }
-
     pub fn level(&self, id: QueueId) -> QueueLevel {
         let (admission, counters) = (
             &self.plan.traffic.queues[id.index()].admission,
@@ -105,14 +104,18 @@ impl Reader<'_> {
         if self.plan.config.buffer.policy == Policy::Abm && !admission.lossless {
             rule = self.shared.abm.scale(id, rule);
         }
-        let (depth, free) = (Bytes(counters.depth_bytes.get()), self.free());
+        let (depth, free) = (Bytes(counters.depth_bytes.get()), self.free(admission.pool));
         let (ecn, limit) = (&self.plan.traffic.queues[id.index()].ecn, rule.limit(free));
         let busy = self.sum(|worker| &worker.busy_queues) as u32 + u32::from(depth < ecn.busy_from);
         let (reachable, threshold) = ecn.levels(Load { depth, limit, free }, busy.max(1));
         QueueLevel {
             depth,
-            // A lossless queue's limit is its port's XOFF.
-            limit: if admission.lossless { limit } else { reachable },
+            // Such a queue's limit is its port's XOFF.
+            limit: if admission.is_paid_by_groups() {
+                limit
+            } else {
+                reachable
+            },
             threshold: ecn.is_on.then_some(threshold),
         }
     }
@@ -155,6 +158,7 @@ impl Reader<'_> {
             }),
             drops: drops(seen().map(|counters| &counters.drops), PORT_REASONS),
             queues: QueueId::all_of(port).map(|id| self.queue(id)).collect(),
+            groups: self.groups(port),
         }
     }
 
@@ -176,6 +180,7 @@ impl Reader<'_> {
         let histogram = self.shared.counters.delays.of(id);
         let [p50, p99, p999] = histogram.percentiles(Nanos(max), [500, 990, 999]);
         let mean = f64::from_bits(counters.delay_sum.get()) / tx_packets.max(1) as f64;
+        let group = self.plan.traffic.groups[id.index()].filter(|it| it.lossless);
         let reduced = counters.reduced.get() != 0;
         QueueStats {
             class: id.class().id(),
@@ -209,9 +214,9 @@ impl Reader<'_> {
                 max,
                 mean: (mean as u64).min(max),
             },
-            pfc: admission.lossless.then(|| PfcStats {
-                ingress_bytes: self.shared.counters.lossless_bytes(id).0,
-                headroom_bytes: self.plan.traffic.port(id.port()).headroom.0,
+            pfc: (admission.lossless || group.is_some()).then(|| PfcStats {
+                ingress_bytes: self.shared.counters.group_bytes(id).0,
+                headroom_bytes: group.map_or(0, |it| it.headroom.0),
                 headroom_used_bytes: self.shared.counters.headroom_used(id).0,
                 pauses_sent: counters.pauses_sent.get(),
                 resumes_sent: counters.resumes_sent.get(),

@@ -1,8 +1,10 @@
 //! One worker's traffic manager: the ports and queues that it owns, its part of the buffer, and the
 //! bookkeeping that follows a change of depth. The stages from `enqueue` on drive it.
 
+mod charges;
+
 use crate::context::{Context, Place};
-use crate::host::{EventKind, Host, Peer};
+use crate::host::{EventKind, Host};
 use crate::packet::{DropReason, Frame, QueueId};
 use crate::stats::counters::{Counters, net};
 use crate::stats::{AgingMode, PortState};
@@ -10,7 +12,7 @@ use crate::traffic::Clock;
 use crate::traffic::abm::{Abm, Factors};
 use crate::traffic::deadlines::Deadlines;
 use crate::traffic::ecn::{BusyQueues, Load};
-use crate::traffic::pfc::{PriorityGroups, Source};
+use crate::traffic::groups::{PriorityGroups, Tally};
 use crate::traffic::pool::Account;
 use crate::traffic::port::Port;
 use crate::traffic::preempt::Victims;
@@ -30,7 +32,10 @@ pub struct TrafficManager<F> {
     pub ports: Box<[Port<F>]>,
     pub queues: Box<[Queue]>,
     pub store: Store<F>,
+    /// The buffer itself.
     pub pool: Account,
+    /// The named pools. A frame that takes from them takes from the buffer too.
+    pub pools: Box<[Account]>,
     /// The depth of all queues.
     pub used: Bytes,
     pub busy: BusyQueues,
@@ -44,6 +49,8 @@ pub struct TrafficManager<F> {
     pub abm: Abm,
     pub victims: Victims,
     pub groups: PriorityGroups,
+    /// With named pools, what has been sent and not yet given back to its groups.
+    pub departed: Tally,
     /// The most that `used` has been, and the lease, when the whole buffer was last measured.
     measured_at: (Bytes, Bytes),
 }
@@ -52,7 +59,7 @@ impl<F: Frame> TrafficManager<F> {
     pub fn new(
         (worker, owners): (usize, &[usize]),
         (settings, seed): (Arc<Settings>, u64),
-        pool: Account,
+        (pool, pools): (Account, Box<[Account]>),
         counters: &Arc<Counters>,
         factors: Arc<Factors>,
     ) -> Self {
@@ -79,6 +86,8 @@ impl<F: Frame> TrafficManager<F> {
             owners: owners.into(),
             store,
             pool,
+            pools,
+            departed: Tally::new(),
         };
         manager.configure(settings, true, Nanos::ZERO);
         (counters.workers[worker].spent_bytes).set(manager.pool.spent().0);
@@ -108,13 +117,8 @@ impl<F: Frame> TrafficManager<F> {
             }
         }
         (self.owned.iter()).for_each(|&port| self.abm.share_out(port, &settings));
-        let set_aside = |id: QueueId| match &self.queues[id.index()] {
-            queue if queue.admission.lossless => settings.port(id.port()).headroom.0,
-            queue => queue.depth.max(queue.admission.reserved).0,
-        };
-        let spent = self.owned_queues().map(set_aside).sum::<u64>() as i64;
-        self.pool.reset(spent + self.groups.shared_bytes);
         self.settings = settings;
+        self.reset_accounts();
     }
 
     /// Resets the counters of this worker's queues, and returns how many frames they hold.
@@ -133,6 +137,7 @@ impl<F: Frame> TrafficManager<F> {
         cx.totals().peak_bytes.set(0);
         self.measured_at = (Bytes::ZERO, Bytes::ZERO);
         self.note_peak(cx);
+        self.clear_watermarks(cx);
         queued
     }
 
@@ -170,7 +175,7 @@ impl<F: Frame> TrafficManager<F> {
     /// A queue's limit at this moment.
     #[inline(always)]
     pub fn limit(&self, id: QueueId) -> Bytes {
-        self.limit_at(id, self.pool.free())
+        self.limit_at(id, self.free(self.queues[id.index()].admission.pool))
     }
 
     #[inline(always)]
@@ -187,7 +192,7 @@ impl<F: Frame> TrafficManager<F> {
     pub fn load(&self, id: QueueId, leaving: Bytes) -> Load {
         let queue = &self.queues[id.index()];
         let depth = queue.depth - leaving;
-        let free = self.pool.free() + queue.admission.unreserved(depth, queue.depth);
+        let free = self.free(queue.admission.pool) + queue.admission.unreserved(depth, queue.depth);
         Load {
             depth,
             limit: self.limit_at(id, free),
@@ -253,15 +258,13 @@ impl<F: Frame> TrafficManager<F> {
     /// Follows the removal of frames that took `freed` of a queue, which had been advanced.
     #[inline(always)]
     pub fn shrunk<H: Host>(&mut self, id: QueueId, freed: Bytes, cx: &mut Context<H>) {
+        let before = self.queues[id.index()].depth;
+        self.give_back(id, Bytes(before.0 - freed.0), before);
         let (queue, counters) = (&mut self.queues[id.index()], cx.queue_counters(id));
-        let before = queue.depth;
         queue.depth.0 -= freed.0;
         queue.meter.depth = queue.depth;
         self.used.0 -= freed.0;
-        if !queue.admission.lossless {
-            self.pool
-                .give(queue.admission.unreserved(queue.depth, before));
-        }
+
         counters.depth_packets.set(queue.fifo.len() as u64);
         counters.depth_bytes.set(queue.depth.0);
         if queue.fifo.is_empty() {
@@ -308,8 +311,9 @@ impl<F: Frame> TrafficManager<F> {
         let alloc = |stored, len| wanted.then(|| cx.host.alloc(stored, len))?;
         let head = self.store.pop(&mut queue.fifo, alloc);
         let freed = self.settings.cell.charge(head.meta.len);
-        if queue.admission.lossless {
-            self.release_lossless(head.meta.priority_group(), freed, cx);
+        let rule = &queue.admission;
+        if rule.is_paid_by_groups() || (rule.pool.is_some() && head.meta.is_as_received()) {
+            self.release_group(head.meta.priority_group(), freed, cx);
         }
         self.shrunk(id, freed, cx);
         head
@@ -336,57 +340,6 @@ impl<F: Frame> TrafficManager<F> {
         (counters.reduced).set((aging.mode == AgingMode::Reduced).into());
         cx.event(id, *depth, EventKind::Aging(aging.mode));
         self.set_timer(id.port(), cx.now);
-    }
-
-    /// Charges a lossless frame's `size` to its priority group, and returns whether there was room.
-    #[inline(never)]
-    pub fn charge_lossless<H: Host>(
-        &mut self,
-        group: QueueId,
-        size: Bytes,
-        source: Source,
-        cx: &mut Context<H>,
-    ) -> bool {
-        let bounds = (self.limit(group), self.settings.port(group.port()).headroom);
-        let has_room = self
-            .groups
-            .charge(group, (size, source), bounds, &mut self.pool);
-        if has_room {
-            self.control_flow(group.port(), cx);
-        }
-        has_room
-    }
-
-    #[inline(never)]
-    pub fn release_lossless<H: Host>(&mut self, group: QueueId, size: Bytes, cx: &mut Context<H>) {
-        self.groups.release(group, size, &mut self.pool);
-        if !(self.ports[group.port().index()].pause_sender.paused).is_empty() {
-            self.control_flow(group.port(), cx);
-        }
-    }
-
-    /// Decides which classes a port's peer should pause, or has the port's owner do that.
-    pub fn control_flow<H: Host>(&mut self, id: PortId, cx: &mut Context<H>) {
-        let (Some(pfc), port) = (&self.settings.pfc, self.settings.port(id)) else {
-            return;
-        };
-        if self.owners[id.index()] != cx.worker {
-            return cx.host.wake(Peer::Worker(self.owners[id.index()]));
-        }
-        for group in QueueId::all_of(id) {
-            if port.state.is_up() && self.queues[group.index()].admission.lossless {
-                let xoff = self.limit(group);
-                let xon = xoff - pfc.xon_offset.unwrap_or(port.full_frame + port.full_frame);
-                let sender = &mut self.ports[id.index()].pause_sender;
-                let is_paused = sender.paused.contains(group.class());
-                if sender.set(
-                    group.class(),
-                    self.groups.should_pause(group, is_paused, xon, xoff),
-                ) {
-                    self.deadlines.wake(id, cx.now);
-                }
-            }
-        }
     }
 
     /// Tells every worker how far a port's queues have got, once the device has all that has left them.
@@ -420,6 +373,9 @@ impl<F: Frame> TrafficManager<F> {
         totals.used_bytes.set(self.used.0);
         totals.spent_bytes.set(self.pool.spent().0);
         self.pool.settle();
+        if self.settings.has_pools() {
+            self.publish_pools(cx);
+        }
         self.share_busy_count(cx);
         // With several workers the free count can move at any time, unseen.
         let moved = self.pool.free() != self.reviewed.1 || cx.has_other_workers();
