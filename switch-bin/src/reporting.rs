@@ -4,17 +4,19 @@ use crate::failure::BadInput;
 use crate::files::{read_bounded, shown, warn};
 use crate::folder::Folder;
 use crate::render::Table;
+use anyhow::Context;
 use std::fmt::Display;
 use std::fs::File;
-use std::io::Write;
+use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 use switch_config::Bytes;
 use switch_sim::replay::FileId;
-use switch_sim::report;
 use switch_sim::results::Results;
+use switch_sim::{Setup, report};
 
 pub const RESULTS_FILE: &str = "results.json";
 pub const REPORT_FILE: &str = "report.html";
+const FLOWS_FILE: &str = "flows.csv";
 const PLOTS_FOLDER: &str = "plots";
 
 /// Where a command puts its results.
@@ -59,6 +61,52 @@ impl Output {
             .map(|file| file.path())
             .filter(is_plot)
             .collect()
+    }
+
+    /// Writes each flow's result if the set-ups keep them, and warns of an earlier run's that stay.
+    pub fn write_flows(&self, setups: &[Setup], results: &Results) -> anyhow::Result<()> {
+        let mut written = Vec::new();
+        if setups.iter().any(|setup| setup.keeps_flows) {
+            let mut folder = Folder::create(&self.out, Vec::new())?;
+            let cannot_write = folder.cannot_write();
+            let mut all = BufWriter::new(folder.file(FLOWS_FILE)?);
+            writeln!(all, "{}", report::CSV_HEADING).context(cannot_write.clone())?;
+            written.push(FLOWS_FILE.to_owned());
+            for (number, (setup, run)) in (1..).zip(setups.iter().zip(&results.runs)) {
+                let name = if setups.len() == 1 {
+                    "fct.txt".to_owned()
+                } else {
+                    format!("fct-{number}.txt")
+                };
+                let mut own = BufWriter::new(folder.file(&name)?);
+                (report::write_csv(&mut all, setup, run))
+                    .and_then(|()| report::write_fct(&mut own, setup, run))
+                    .and_then(|()| own.flush().and(all.flush()))
+                    .context(cannot_write.clone())?;
+                written.push(name);
+            }
+            folder.publish()?;
+        }
+        let is_of_flows = |name: &String| {
+            let number = name
+                .strip_prefix("fct-")
+                .and_then(|rest| rest.strip_suffix(".txt"));
+            [FLOWS_FILE, "fct.txt"].contains(&&**name)
+                || number.is_some_and(|it| it.parse::<u32>().is_ok())
+        };
+        let files = self.out.read_dir().into_iter().flatten().flatten();
+        let names = files.filter_map(|file| file.file_name().into_string().ok());
+        let mut stale: Vec<_> = names
+            .filter(|name| is_of_flows(name) && !written.contains(name))
+            .collect();
+        stale.sort();
+        if !stale.is_empty() {
+            let (folder, names) = (shown(&self.out), stale.join(", "));
+            warn(&[format!(
+                "{folder} also holds {names}, which this run did not write; move them away from the results"
+            )]);
+        }
+        Ok(())
     }
 
     /// Writes the files, then prints the tables.

@@ -15,7 +15,7 @@ pub mod results;
 mod run;
 mod scenario;
 mod senders;
-mod setup;
+pub mod setup;
 mod transport;
 
 pub use run::{Footprint, RunError, run, run_all};

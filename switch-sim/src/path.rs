@@ -1,9 +1,9 @@
-//! What is fixed for a flow between two hosts: its frame sizes and its times on an idle switch.
+//! What is fixed for a flow between two hosts: its frame sizes and its times on an idle network.
 
-use crate::network::{REPLY_LEN, Tag, wire_bits, wire_time};
-use crate::setup::{SenderSettings, Setup, Traffic};
+use crate::network::{REPLY_LEN, Tag, UDP_PORT, wire_bits, wire_time};
+use crate::setup::{HostId, Network, SenderSettings, Traffic};
 use std::ops::RangeInclusive;
-use switch_config::{Bytes, Nanos, PortId, Rate};
+use switch_config::{Bytes, Nanos, Rate};
 use switch_wire::ethernet::{self, MIN_FRAME};
 
 /// Ethernet, IPv4, UDP, and RoCEv2's transport header and ICRC.
@@ -15,34 +15,57 @@ const UDP_OVERHEAD: usize = 42;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Path {
-    pub source: PortId,
-    pub destination: PortId,
+    pub source: HostId,
+    pub destination: HostId,
+    /// The UDP source port.
+    pub port: u16,
     /// The speed of the source's link.
     pub line_rate: Rate,
     /// The length of a full frame.
     pub frame: usize,
     /// The bytes of each frame that are not payload.
     overhead: usize,
-    last_hop_rate: Rate,
-    /// The delay of the links to the destination, and of those back.
+    /// The time from the first bit of a full frame to the last bit of its ACK.
+    pub base_rtt: Nanos,
+    /// The delay of the links and the switches, on the way to the destination.
     delay: Nanos,
-    return_delay: Nanos,
 }
 
 impl Path {
-    pub fn new(setup: &Setup, traffic: &Traffic, source: PortId, destination: PortId) -> Self {
-        let (from, to) = (setup.host(source), setup.host(destination));
+    /// The path of the flow that is the `nth` of its traffic to start.
+    pub fn new(
+        network: &Network,
+        traffic: &Traffic,
+        (from, to): (HostId, HostId),
+        nth: u64,
+    ) -> Self {
+        let (source, destination) = network.ends_of_flow(from, to, nth as usize);
+        let links = network.path(source, destination);
         let (overhead, tag) = Self::overhead(&traffic.sender);
-        let longest = *Self::frame_lengths(&traffic.sender, from.mtu.min(to.mtu)).end();
+        let mtu = links.clone().map(|at| network.port(at).mtu).min();
+        let longest = *Self::frame_lengths(&traffic.sender, mtu.unwrap_or_default()).end();
+        let frame = traffic.frame.unwrap_or(longest).0 as usize;
+        let mut delay = Nanos::ZERO;
+        let mut on_wires = Nanos::ZERO;
+        for at in links {
+            let link = network.link(at);
+            delay = delay + link.delay + network.switches[at.switch].latency;
+            on_wires = on_wires + wire_time(frame, link.speed) + wire_time(REPLY_LEN, link.speed);
+        }
+        // The last switch has been met at two ports.
+        delay = delay - network.switches[network.host(destination).at.switch].latency;
+        let [onward, back] = [destination, source].map(|host| network.cable_to(host).delay);
+        let other_ports = u64::from(u16::MAX - UDP_PORT);
+        let port = UDP_PORT + u16::from(network.is_fabric) * (1 + nth % other_ports) as u16;
         Self {
             source,
             destination,
-            line_rate: from.speed,
-            frame: traffic.frame.unwrap_or(longest).0 as usize,
+            port,
+            line_rate: network.host(source).speed,
+            frame,
             overhead: overhead + tag,
-            last_hop_rate: to.speed,
-            delay: from.delay + to.delay + setup.link(destination).delay,
-            return_delay: from.delay + to.delay + setup.link(source).delay,
+            base_rtt: delay + onward + delay + back + on_wires,
+            delay: delay + onward,
         }
     }
 
@@ -79,27 +102,41 @@ impl Path {
         size.0.div_ceil(self.payload().0)
     }
 
-    /// The time from the first bit of a full frame to the last bit of its ACK.
-    pub fn base_rtt(&self) -> Nanos {
-        let sending = |len| wire_time(len, self.line_rate) + wire_time(len, self.last_hop_rate);
-        self.delay + sending(self.frame) + self.return_delay + sending(REPLY_LEN)
+    fn speeds(&self, network: &Network) -> impl Iterator<Item = f64> {
+        let links = network.path(self.source, self.destination);
+        links.map(|at| network.link(at).speed.0 as f64)
+    }
+
+    /// The bits on the wire of all the frames of `size` but the last, and those of the last.
+    fn bits(&self, size: Bytes) -> (f64, f64) {
+        let full_frames = self.segments(size) - 1;
+        let last = self.frame_for(size - Bytes(full_frames * self.payload().0));
+        (full_frames as f64 * wire_bits(self.frame), wire_bits(last))
     }
 
     /// The least time in which `size` can reach the destination.
-    pub fn ideal_completion(&self, size: Bytes) -> Nanos {
-        let full_frames = self.segments(size) - 1;
-        let last = wire_bits(self.frame_for(size - Bytes(full_frames * self.payload().0)));
-        let full = wire_bits(self.frame);
-        let ahead = full_frames as f64 * full;
-        let (up, down) = (self.line_rate.0 as f64, self.last_hop_rate.0 as f64);
-        // The last frame is stored and forwarded, and on a slower last hop waits for the others.
-        let slowest = up.min(down);
-        let others_gone = if full_frames == 0 {
-            0.0
-        } else {
-            full / up.max(down) + ahead / slowest
-        };
-        let seconds = others_gone.max((ahead + last) / up) + last / down;
+    pub fn ideal_completion(&self, size: Bytes, network: &Network) -> Nanos {
+        let ((ahead, last), full) = (self.bits(size), wire_bits(self.frame));
+        let (mut slowest, mut filling) = (self.line_rate.0 as f64, 0.0);
+        let mut seconds = (ahead + last) / slowest;
+        // The last frame is stored and forwarded, and on a slower link waits for the others.
+        for speed in self.speeds(network).skip(1) {
+            filling += full / slowest.max(speed);
+            slowest = slowest.min(speed);
+            let others_gone = if ahead == 0.0 {
+                0.0
+            } else {
+                filling + ahead / slowest
+            };
+            seconds = seconds.max(others_gone) + last / speed;
+        }
         self.delay + Nanos((seconds * 1e9) as u64)
+    }
+
+    /// HPCC's ideal: the idle round trip, and all the frames at the slowest link's speed.
+    pub fn ideal_acknowledgement(&self, size: Bytes, network: &Network) -> Nanos {
+        let (ahead, last) = self.bits(size);
+        let slowest = self.speeds(network).fold(f64::INFINITY, f64::min);
+        self.base_rtt + Nanos(((ahead + last) * 1e9 / slowest) as u64)
     }
 }

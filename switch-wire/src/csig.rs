@@ -178,6 +178,12 @@ impl Tag {
         self.get(self.format.signal()) as u32
     }
 
+    /// The locator with D below it; in the IETF's dialect, the locator alone.
+    #[inline]
+    pub fn origin(self) -> u16 {
+        self.get(self.format.origin()) as u16
+    }
+
     #[inline]
     pub fn is_frozen(self, dialect: Dialect) -> bool {
         dialect == Dialect::Uec && self.get(self.format.origin()) & 1 != 0

@@ -137,3 +137,36 @@ fn a_queue_that_fills_late_among_idle_ports_has_its_limit_from_the_start() {
         .map(Value::as_u64);
     assert_eq!(peaks.max(), Some(Some(10_240)));
 }
+
+#[test]
+fn a_fabric_writes_each_flow_and_an_earlier_runs_flows_are_warned_of() {
+    let desk = desk();
+    desk.write(
+        "f.toml",
+        "duration = '100us'\nsweep.traffic.t.size = ['1KB', '1MB']
+         fabric = { leaf_spine = { leaves = 2, spines = 1, hosts_per_leaf = 2 }, speed = '10G' }
+         traffic.t = { from = 'h', pattern = 'permutation', sender = 'dctcp' }",
+    );
+    run(&desk, "sim f.toml --out out")
+        .said("Busiest links")
+        .said("4 of the 4 flows of \"t\" had not finished");
+    let lines = |name| {
+        desk.read(name)
+            .iter()
+            .filter(|&&byte| byte == b'\n')
+            .count()
+    };
+    assert_eq!(
+        ["out/flows.csv", "out/fct-1.txt", "out/fct-2.txt"].map(lines),
+        [9, 4, 0]
+    );
+    run(&desk, "report out --out again --plots").succeeded();
+    assert!(
+        desk.list("again/plots")
+            .iter()
+            .any(|name| name.contains("load-by-link"))
+    );
+    run(&desk, "sim s.toml --out out").said("also holds fct-1.txt, fct-2.txt, flows.csv");
+    run(&desk, "sim s.toml --out out --flows").succeeded();
+    assert_eq!(lines("out/flows.csv"), 5);
+}

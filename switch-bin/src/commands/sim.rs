@@ -8,9 +8,12 @@ use indicatif::{ProgressBar, ProgressStyle};
 use std::io::Write;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
-use std::time::Instant;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
 use switch_config::Bytes;
 use switch_dataplane::memory;
+use switch_sim::results::Results;
+use switch_sim::setup::Pattern;
 use switch_sim::{Footprint, Scenario};
 
 #[derive(clap::Args)]
@@ -22,6 +25,9 @@ pub struct Args {
     /// Change a key in every run, such as seed=2 or switch.buffer.size=32MB
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = change)]
     changes: Vec<(String, String)>,
+    /// Write each flow's result to flows.csv and fct.txt, as is done anyway for a fabric or a list of flows
+    #[arg(long)]
+    flows: bool,
     /// How many runs go at once [default: one for each core]
     #[arg(long, short, value_name = "N")]
     jobs: Option<NonZeroUsize>,
@@ -32,24 +38,75 @@ fn change(text: &str) -> Result<(String, String), &'static str> {
     Ok((key.trim().to_owned(), value.to_owned()))
 }
 
+/// Keeps the bar's clock going while `work` runs. Where there is no terminal for a bar, a long run
+/// writes a line now and then.
+fn with_progress<T>(bar: &ProgressBar, work: impl FnOnce() -> T) -> T {
+    const SECONDS_A_LINE: u32 = 10;
+    let (running, ended) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            let is_running = |_: &u32| {
+                ended.recv_timeout(Duration::from_secs(1)) == Err(RecvTimeoutError::Timeout)
+            };
+            for seconds in (1..).take_while(is_running) {
+                bar.tick();
+                if bar.is_hidden() && seconds % SECONDS_A_LINE == 0 {
+                    let done = 100 * bar.position() / bar.length().unwrap_or(1);
+                    _ = writeln!(
+                        std::io::stderr(),
+                        "{done}% of the virtual time simulated in {seconds} s"
+                    );
+                }
+            }
+        });
+        let result = work();
+        drop(running);
+        result
+    })
+}
+
+/// A job's makespan means little unless all of its flows finished.
+fn unfinished_jobs(scenario: &Scenario, results: &Results) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (setup, run) in scenario.setups.iter().zip(&results.runs) {
+        for (traffic, result) in setup.traffic.iter().zip(&run.traffic) {
+            if matches!(traffic.pattern, Pattern::Listed(_)) && result.unfinished > 0 {
+                warnings.push(format!(
+                    "run {:?}: {} of the {} flows of {:?} had not finished when the run ended, so its makespan is not that of the whole job",
+                    run.name, result.unfinished, result.flows, result.name
+                ));
+            }
+        }
+    }
+    warnings
+}
+
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let scenario = Scenario::load(&self.scenario, &self.changes);
-        let scenario = scenario.map_err(|error| BadInput(error.to_string()))?;
+        let mut scenario = scenario.map_err(|error| BadInput(error.to_string()))?;
+        let keeps_flows = self.flows || scenario.setups.iter().any(|setup| setup.keeps_flows);
+        scenario
+            .setups
+            .iter_mut()
+            .for_each(|setup| setup.keeps_flows = keeps_flows);
         warn(&scenario.warnings);
         let jobs = self.jobs_that_fit(&scenario, memory::available())?;
         self.output.prepare(std::slice::from_ref(&self.scenario))?;
 
         let samples = scenario.setups.iter().map(|setup| u64::from(setup.samples));
-        let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%, {eta} left")?;
+        let style =
+            ProgressStyle::with_template("{wide_bar} {percent:>3}% after {elapsed}, {eta} left")?;
         let bar = ProgressBar::new(samples.sum()).with_style(style);
         let started = Instant::now();
-        let results = switch_sim::run_all(&scenario, jobs, || bar.inc(1));
+        let results = with_progress(&bar, || switch_sim::run_all(&scenario, jobs, || bar.inc(1)));
         let elapsed = started.elapsed();
         bar.finish_and_clear();
         let results = results.map_err(|error| BadInput(error.to_string()))?;
 
+        self.output.write_flows(&scenario.setups, &results)?;
         self.output.deliver(&results)?;
+        warn(&unfinished_jobs(&scenario, &results));
         let packets = results
             .runs
             .iter()

@@ -11,8 +11,9 @@
 //! The first nine bytes survive the shortest trim.
 
 use super::{Ack, Body, Data, Ecn, FlowId, HeaderFrame, Packet, Signal, Tag};
+use crate::setup::{HostId, host_address};
 use std::ops::Range;
-use switch_config::{Csig, Dscp, MacAddr, Nanos, PortId};
+use switch_config::{Csig, Dscp, Nanos};
 use switch_core::Frame;
 use switch_wire::csig::{self, Format};
 use switch_wire::ethernet::{self, ADDRESSES, Mac, TYPE_IPV4};
@@ -20,20 +21,15 @@ use switch_wire::ip::{self, Tos, V4_HEADER, V4Header, Version};
 use switch_wire::transport::{self, UDP, UDP_HEADER};
 use switch_wire::{be16, set_be16};
 
-/// The UDP port at both ends of every packet.
+/// The UDP destination port of every packet, and outside a fabric its source port too.
 pub const UDP_PORT: u16 = 49152;
 /// The length of every reply: that of a TCP ACK with timestamps.
 pub const REPLY_LEN: usize = 66;
 
 const SHARED_LEN: usize = 9;
 const DATA_LEN: usize = 18;
-const MAC_PREFIX: [u8; 5] = [0x02, 0x73, 0x69, 0x6d, 0x00];
-
-/// The address of the host on a port.
-pub fn host_mac(port: PortId) -> MacAddr {
-    let [a, b, c, d, e] = MAC_PREFIX;
-    MacAddr([a, b, c, d, e, port.0])
-}
+/// Where an IPv4 header has its protocol.
+const PROTOCOL: usize = 9;
 
 /// A big-endian field, or zero if the frame was cut before its end.
 #[inline]
@@ -53,11 +49,14 @@ fn put(bytes: &mut [u8], at: Range<usize>, value: impl Into<u64>) {
 pub struct Codec {
     compact_tpid: Option<u16>,
     wide_tpid: Option<u16>,
+    /// Whether frames go to a gateway, so that only IP addresses name their hosts.
+    is_routed: bool,
 }
 
 impl Codec {
-    pub fn new(csig: Option<&Csig>) -> Self {
+    pub fn new(csig: Option<&Csig>, is_routed: bool) -> Self {
         Self {
+            is_routed,
             compact_tpid: csig.map(|csig| csig.compact_tpid),
             wide_tpid: csig.map(|csig| csig.wide_tpid),
         }
@@ -74,18 +73,28 @@ impl Codec {
         let mut frame = spare.zeroed(stored, packet.len).expect("the headers fit");
         let ip_len = frame.wire_len() - ip;
         let bytes = frame.bytes_mut();
-        let [to, from] = [packet.destination, packet.source].map(|host| host_mac(host).0);
+        let to = match self.is_routed {
+            true => HostId::GATEWAY_MAC,
+            false => packet.destination.mac(),
+        };
+        let (to, from) = (to.0, packet.source.mac().0);
         bytes[..ethernet::HEADER].copy_from_slice(&ethernet::header(to, from, TYPE_IPV4));
         if let Some(tag) = packet.tag {
             self.write_tag(bytes, tag);
             set_be16(bytes, ADDRESSES + tag_len, TYPE_IPV4);
         }
-        write_ip_and_udp(&mut bytes[ip..], packet, ip_len as u16);
+        write_ip_and_udp(&mut bytes[ip..], packet, ip_len as u16, self.is_routed);
         write_body(&mut bytes[ip + V4_HEADER + UDP_HEADER..], packet);
         frame
     }
 
-    fn write_tag(&self, frame: &mut [u8], Tag { compact, signal }: Tag) {
+    fn write_tag(
+        &self,
+        frame: &mut [u8],
+        Tag {
+            compact, signal, ..
+        }: Tag,
+    ) {
         let (format, tpid) = match compact {
             true => (Format::Compact, self.compact_tpid),
             false => (Format::Wide, self.wide_tpid),
@@ -105,7 +114,30 @@ impl Codec {
         };
         let (kind, value) = (tag.kind() as u8, tag.signal());
         let signal = Signal { kind, value };
-        Some(Tag { compact, signal })
+        let origin = tag.origin();
+        Some(Tag {
+            compact,
+            signal,
+            origin,
+        })
+    }
+
+    /// Takes a time on a wire between switches out of what a data packet has waited.
+    #[inline]
+    pub fn add_transit(&self, frame: &mut HeaderFrame, time: Nanos) -> Option<()> {
+        let tpid = Some(be16(frame.bytes(), ADDRESSES)?);
+        let tag_len = match tpid {
+            Some(TYPE_IPV4) => 0,
+            _ if tpid == self.compact_tpid || tpid == self.wide_tpid => {
+                Tag::length(tpid == self.compact_tpid)
+            }
+            _ => return None,
+        };
+        let packet: &mut [u8; V4_HEADER + UDP_HEADER + DATA_LEN] =
+            (frame.bytes_mut().get_mut(ethernet::HEADER + tag_len..)?).first_chunk_mut()?;
+        let is_udp = packet[PROTOCOL] == UDP;
+        let body = &mut packet[V4_HEADER + UDP_HEADER..];
+        (is_udp && body[8] >> 6 == 0).then(|| put(body, 13..18, field(body, 13..18) + time.0))
     }
 
     /// `None` for a frame that no host wrote, such as a mirrored drop.
@@ -113,20 +145,25 @@ impl Codec {
     pub fn read(&self, frame: &HeaderFrame) -> Option<Packet> {
         let bytes = frame.bytes();
         let header = bytes.first_chunk()?;
-        let [prefix @ .., destination]: [u8; 6] = Mac::destination(header).into();
-        let [.., source]: [u8; 6] = Mac::source(header).into();
         let tag = self.read_tag(bytes);
         let tag_len = tag.map_or(0, |tag| Tag::length(tag.compact));
         let packet = bytes.get(ethernet::HEADER + tag_len..)?;
         let rest = packet.get(V4_HEADER + UDP_HEADER..)?;
-        let ours = prefix == MAC_PREFIX && be16(bytes, ADDRESSES + tag_len) == Some(TYPE_IPV4);
+        let [source, destination] = match self.is_routed {
+            true => [12..16, 16..20].map(|at| HostId::of_subnet(field(packet, at) as u32)),
+            false => [packet[14], packet[18]].map(|port| HostId(port.into())),
+        };
+        let ours = be16(bytes, ADDRESSES + tag_len) == Some(TYPE_IPV4)
+            && packet[PROTOCOL] == UDP
+            && (self.is_routed || Mac::destination(header) == destination.mac().0.into());
         if !ours || rest.len() < SHARED_LEN {
             return None;
         }
         let tos = ip::summary(Version::V4, packet)?.tos;
         Some(Packet {
-            source: PortId(source),
-            destination: PortId(destination),
+            source,
+            destination,
+            port: field(packet, V4_HEADER..V4_HEADER + 2) as u16,
             len: frame.wire_len(),
             dscp: Dscp::from_bits(tos.dscp()),
             ecn: [Ecn::NotEct, Ecn::Ect, Ecn::Ect, Ecn::Ce][usize::from(tos.ecn())],
@@ -139,8 +176,8 @@ impl Codec {
 }
 
 #[inline]
-fn write_ip_and_udp(bytes: &mut [u8], packet: &Packet, ip_len: u16) {
-    let address = |host: PortId| [198, 18, host.0, 1];
+fn write_ip_and_udp(bytes: &mut [u8], packet: &Packet, ip_len: u16, is_routed: bool) {
+    let address = |host| host_address(host, is_routed).octets();
     let header = V4Header {
         tos: Tos(packet.ecn as u8).with_dscp(packet.dscp.value()),
         len: ip_len,
@@ -150,7 +187,7 @@ fn write_ip_and_udp(bytes: &mut [u8], packet: &Packet, ip_len: u16) {
         destination: address(packet.destination),
     };
     header.write(bytes);
-    let udp = transport::udp_header(UDP_PORT, UDP_PORT, ip_len - V4_HEADER as u16);
+    let udp = transport::udp_header(packet.port, UDP_PORT, ip_len - V4_HEADER as u16);
     bytes[V4_HEADER..][..UDP_HEADER].copy_from_slice(&udp);
 }
 
@@ -214,13 +251,15 @@ mod tests {
     const CODEC: Codec = Codec {
         compact_tpid: Some(0x88b5),
         wide_tpid: Some(0x88b6),
+        is_routed: true,
     };
     const SIGNAL: Signal = Signal { kind: 3, value: 21 };
 
     fn packet(body: Body, len: usize, tag: Option<Tag>) -> Packet {
         Packet {
-            source: PortId(255),
-            destination: PortId(7),
+            source: HostId(8191),
+            destination: HostId(7),
+            port: 50_000,
             len,
             dscp: Dscp::from_bits(26),
             ecn: Ecn::Ect,
@@ -242,7 +281,15 @@ mod tests {
             reached_switch: Nanos(1 << 39),
         });
         let signal = SIGNAL;
-        packet(body, 1514, Some(Tag { compact, signal }))
+        packet(
+            body,
+            1514,
+            Some(Tag {
+                compact,
+                signal,
+                origin: 0,
+            }),
+        )
     }
 
     #[test]

@@ -1,83 +1,186 @@
-//! The frames that are on the wires. To the engine, this is the machine that it runs on.
+//! The frames that are on the wires. To each switch's engine, this is the machine that it runs on.
 
-use super::{Agenda, Due, HeaderFrame, wire_time};
-use crate::setup;
+use super::{Agenda, Codec, HeaderFrame, wire_time};
+use crate::setup::{HostId, Network, Peer, SwitchPort};
 use std::collections::VecDeque;
-use switch_config::{Nanos, PortId};
+use switch_config::{Nanos, PortId, Rate};
 use switch_core::{Dropped, Frame, Host, Refused, cache};
 
-/// One direction of a link: frames with the instants at which they arrive whole.
-type Wire = VecDeque<(Nanos, HeaderFrame)>;
+/// What can be due. Ties go in this order, then in the order of the switches, hosts and ports.
+pub enum Due {
+    /// A switch has something to do.
+    Switch(usize),
+    /// A frame reaches the end of this wire.
+    Arrival(usize),
+    /// A host's network card can send.
+    Send(HostId),
+}
 
-struct Link {
-    host: setup::Host,
-    /// Towards the switch and towards the host, indexed by [`Due`].
-    wires: [Wire; 2],
+/// One direction of a link.
+struct Wire {
+    /// Each with the instant at which it has arrived whole.
+    frames: VecDeque<(Nanos, HeaderFrame)>,
+    to: Peer,
+    speed: Rate,
+    /// With the latency of the switch that it leads to.
+    delay: Nanos,
+    /// The chance that a frame is lost: the link's own, or 1 while it is down.
+    loss: f64,
 }
 
 pub struct Links {
-    links: Vec<Link>,
-    pub agenda: Agenda,
-    /// What the switch has dropped since this was last emptied.
+    /// From each host, and then from each port of each switch.
+    wires: Vec<Wire>,
+    /// For each wire, how many frames it has lost.
+    lost: Vec<u64>,
+    /// For each switch, the wire from its first port.
+    first_wires: Vec<usize>,
+    /// The switch whose engine is running.
+    pub switch: usize,
+    agenda: Agenda,
+    pub codec: Codec,
+    /// What switches have dropped and wires have lost since this was last emptied.
     pub dropped: Vec<HeaderFrame>,
+    /// Whether a switch has dropped any of them.
+    pub has_switch_dropped: bool,
     /// Frames that have been read, to be written again.
     pub spare: Vec<HeaderFrame>,
-    random: fastrand::Rng,
+    jitter: fastrand::Rng,
+    losses: fastrand::Rng,
 }
 
 impl Links {
-    pub fn new(hosts: &[setup::Host], random: fastrand::Rng) -> Self {
-        let link = |&host| Link {
-            host,
-            wires: Default::default(),
+    pub fn new(network: &Network, codec: Codec, seed: u64) -> Self {
+        let wire = |at, to| {
+            let link = network.link(at);
+            let latency = match to {
+                Peer::Switch(SwitchPort { switch, .. }) => network.switches[switch].latency,
+                Peer::Host(_) => Nanos::ZERO,
+            };
+            Wire {
+                frames: VecDeque::new(),
+                to,
+                speed: link.speed,
+                delay: link.delay + latency,
+                loss: link.loss,
+            }
         };
+        let hosts = network.hosts.iter();
+        let mut wires: Vec<_> = hosts.map(|it| wire(it.at, Peer::Switch(it.at))).collect();
+        let mut first_wires = Vec::new();
+        for switch in 0..network.switches.len() {
+            first_wires.push(wires.len());
+            wires.extend((network.ports_of(switch)).map(|at| wire(at, network.link(at).peer)));
+        }
         Self {
-            links: hosts.iter().map(link).collect(),
-            agenda: Agenda::new(hosts.len()),
+            agenda: Agenda::new(first_wires.len() + wires.len() + network.hosts.len()),
+            lost: vec![0; wires.len()],
+            wires,
+            first_wires,
+            switch: 0,
+            codec,
             dropped: Vec::new(),
+            has_switch_dropped: false,
             spare: Vec::new(),
-            random,
+            jitter: fastrand::Rng::with_seed(seed),
+            losses: fastrand::Rng::with_seed(!seed),
         }
     }
 
-    /// When a frame whose last bit leaves the host at `sent` reaches the switch.
     #[inline]
-    pub fn arrival(&mut self, port: PortId, sent: Nanos) -> Nanos {
-        let Link { host, wires } = &self.links[port.index()];
-        let late = Nanos(self.random.u64(..=host.jitter.0));
-        let ahead = wires[Due::AtSwitch as usize].back();
-        (sent + host.delay + late).max(ahead.map_or(Nanos::ZERO, |(time, _)| *time))
+    pub fn next(&self) -> (Nanos, Due) {
+        let (time, place) = self.agenda.first();
+        let due = match place.checked_sub(self.first_wires.len()) {
+            None => Due::Switch(place),
+            Some(wire) if wire < self.wires.len() => Due::Arrival(wire),
+            Some(beyond) => Due::Send(HostId((beyond - self.wires.len()) as u16)),
+        };
+        (time, due)
+    }
+
+    /// Replaces the time at which something is due. `Nanos::MAX` is never.
+    #[inline]
+    pub fn plan(&mut self, due: Due, time: Nanos) {
+        let place = match due {
+            Due::Switch(switch) => switch,
+            Due::Arrival(wire) => self.first_wires.len() + wire,
+            Due::Send(host) => self.first_wires.len() + self.wires.len() + host.index(),
+        };
+        self.agenda.set(place, time);
     }
 
     #[inline]
-    pub fn put(&mut self, end: Due, port: PortId, arrival: Nanos, frame: HeaderFrame) {
-        let wire = &mut self.links[port.index()].wires[end as usize];
-        if wire.is_empty() {
-            self.agenda.set(end, port, arrival);
+    fn wire_from(&self, sender: Peer) -> usize {
+        match sender {
+            Peer::Host(host) => host.index(),
+            Peer::Switch(at) => self.first_wires[at.switch] + at.port.index(),
         }
-        wire.push_back((arrival, frame));
     }
 
-    /// Takes the frame that has reached one end of a link.
+    /// When a frame whose last bit leaves a host at `sent` reaches its switch.
     #[inline]
-    pub fn take(&mut self, end: Due, port: PortId) -> HeaderFrame {
-        let wire = &mut self.links[port.index()].wires[end as usize];
-        let (_, frame) = wire
+    pub fn arrival(&mut self, host: HostId, sent: Nanos, jitter: Nanos) -> Nanos {
+        let wire = &self.wires[host.index()];
+        let late = Nanos(self.jitter.u64(..=jitter.0));
+        (sent + wire.delay + late).max(wire.frames.back().map_or(Nanos::ZERO, |(time, _)| *time))
+    }
+
+    #[inline]
+    pub fn put(&mut self, sender: Peer, arrival: Nanos, frame: HeaderFrame) {
+        let place = self.wire_from(sender);
+        let wire = &mut self.wires[place];
+        if wire.loss > 0.0 && self.losses.f64() < wire.loss {
+            self.lost[place] += 1;
+            return self.dropped.push(frame);
+        }
+        wire.frames.push_back((arrival, frame));
+        if wire.frames.len() == 1 {
+            self.plan(Due::Arrival(place), arrival);
+        }
+    }
+
+    /// Takes the frame that has reached the end of a wire, and says where that is.
+    #[inline]
+    pub fn take(&mut self, place: usize) -> (Peer, HeaderFrame) {
+        let Wire { frames, to, .. } = &mut self.wires[place];
+        let (_, frame) = frames
             .pop_front()
             .expect("the agenda names only wires in use");
         // With many links, what has been on a wire for a while has left the cache.
-        wire.front().inspect(|(_, next)| next.prefetch());
-        wire.get(3).inspect(|later| cache::prefetch(*later));
-        let next = wire.front().map_or(Nanos::MAX, |(time, _)| *time);
-        self.agenda.set(end, port, next);
-        frame
+        frames.front().inspect(|(_, next)| next.prefetch());
+        frames.get(3).inspect(|later| cache::prefetch(*later));
+        let (to, next) = (*to, frames.front().map_or(Nanos::MAX, |(time, _)| *time));
+        self.plan(Due::Arrival(place), next);
+        (to, frame)
     }
 
-    /// The time from the start of a frame's transmission by the switch to its arrival at the host.
+    /// The time from the start of a frame's transmission by a port to its arrival.
     #[inline]
-    pub fn descent(&self, port: PortId, len: usize) -> Nanos {
-        let host = &self.links[port.index()].host;
-        wire_time(len, host.speed) + host.delay
+    pub fn transit(&self, from: SwitchPort, len: usize) -> Nanos {
+        let wire = &self.wires[self.wire_from(Peer::Switch(from))];
+        wire_time(len, wire.speed) + wire.delay
+    }
+
+    /// Makes the wire from `sender` lose what it holds and all that follows, or else only its own
+    /// share, `loss`.
+    pub fn set_down(&mut self, sender: Peer, is_down: bool, loss: f64) {
+        let place = self.wire_from(sender);
+        let wire = &mut self.wires[place];
+        wire.loss = if is_down { 1.0 } else { loss };
+        if is_down {
+            self.lost[place] += wire.frames.len() as u64;
+            (self.dropped).extend(wire.frames.drain(..).map(|(_, frame)| frame));
+            self.plan(Due::Arrival(place), Nanos::MAX);
+        }
+    }
+
+    /// The frames that the wire from `sender` has lost.
+    pub fn lost(&self, sender: Peer) -> u64 {
+        self.lost[self.wire_from(sender)]
+    }
+
+    pub fn clear_counters(&mut self) {
+        self.lost.fill(0);
     }
 }
 
@@ -94,14 +197,26 @@ impl Host for Links {
 
     #[inline]
     fn transmit(&mut self, port: PortId, frames: &mut Vec<HeaderFrame>, now: Nanos) -> Refused {
-        for frame in frames.drain(..) {
-            let arrival = now + self.descent(port, frame.wire_len());
-            self.put(Due::AtHost, port, arrival, frame);
+        let from = SwitchPort {
+            switch: self.switch,
+            port,
+        };
+        let goes_on = matches!(
+            self.wires[self.wire_from(Peer::Switch(from))].to,
+            Peer::Switch(_)
+        );
+        for mut frame in frames.drain(..) {
+            let transit = self.transit(from, frame.wire_len());
+            if goes_on {
+                self.codec.add_transit(&mut frame, transit);
+            }
+            self.put(Peer::Switch(from), now + transit, frame);
         }
         Refused::default()
     }
 
     fn dropped(&mut self, _drop: Dropped, frame: &HeaderFrame) {
+        self.has_switch_dropped = true;
         self.dropped.push(frame.clone());
     }
 

@@ -1,4 +1,4 @@
-//! The wires and network cards between the hosts and the switch.
+//! The wires and network cards between the hosts and the switches.
 
 mod agenda;
 mod codec;
@@ -8,10 +8,10 @@ mod nic;
 mod pacer;
 mod packet;
 
-pub use agenda::{Agenda, Due};
-pub use codec::{Codec, REPLY_LEN, UDP_PORT, host_mac};
+use agenda::Agenda;
+pub use codec::{Codec, REPLY_LEN, UDP_PORT};
 pub use frame::HeaderFrame;
-pub use links::Links;
+pub use links::{Due, Links};
 pub use nic::{Next, Nic};
 pub use pacer::{Pacer, wire_bits, wire_time};
 pub use packet::*;

@@ -1,7 +1,8 @@
 //! The packets that hosts exchange.
 
+use crate::setup::HostId;
 use std::ops::Range;
-use switch_config::{Dscp, Nanos, PortId};
+use switch_config::{Dscp, Nanos};
 use switch_wire::csig::Format;
 
 /// The bits of [`Data::reached_switch`] that cross the wire: enough for 18 minutes in a queue.
@@ -28,6 +29,8 @@ pub struct Signal {
 pub struct Tag {
     pub compact: bool,
     pub signal: Signal,
+    /// The locator with the bit D below it, as switches have written them.
+    pub origin: u16,
 }
 
 impl Tag {
@@ -41,8 +44,10 @@ impl Tag {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Packet {
-    pub source: PortId,
-    pub destination: PortId,
+    pub source: HostId,
+    pub destination: HostId,
+    /// The UDP source port, by which switches tell the flows between two hosts apart.
+    pub port: u16,
     pub len: usize,
     pub dscp: Dscp,
     pub ecn: Ecn,
@@ -68,12 +73,13 @@ pub struct Data {
     pub segment: u32,
     /// The sender would stall if the ACK were held back.
     pub ack_now: bool,
-    /// Only the low bits cross the wire.
+    /// When it reached its first switch, plus its time on the wires between switches. Only the low
+    /// bits cross the wire.
     pub reached_switch: Nanos,
 }
 
 impl Data {
-    /// The time that the packet spent in the switch, which began to send it at `left`.
+    /// The time that the packet spent in switches, of which the last began to send it at `left`.
     pub fn waited(&self, left: Nanos) -> Nanos {
         Nanos(left.0.wrapping_sub(self.reached_switch.0) & STAMP_MASK)
     }

@@ -125,7 +125,10 @@ fn buffer(runs: &[Run]) -> Section {
     };
     Section {
         title: "Buffer use".to_owned(),
-        note: "The cells that all queues hold together.",
+        note: match runs.iter().any(|run| run.fabric.is_some()) {
+            true => "The cells that the queues of the fullest switch hold together.",
+            false => "The cells that all queues hold together.",
+        },
         plots: over_time(runs, "Buffer", lines, |most| {
             Axis::linear(Unit::Bytes, most)
         }),

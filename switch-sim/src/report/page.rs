@@ -22,6 +22,7 @@ pub fn html(results: &Results) -> String {
                 @if results.runs.len() > MOST_RUNS {
                     p { "Plots over time are drawn for the first " (MOST_RUNS) " runs. results.json has them all." }
                 }
+                (fabrics_of(results))
                 @for section in sections(results) { (plots_of(&section)) }
                 footer { "Made by cellswitch " (env!("CARGO_PKG_VERSION")) "." }
             }
@@ -43,6 +44,20 @@ fn table_of(table: &Table) -> Markup {
                 @for (column, cell) in row.iter().enumerate() { td.name[column < table.names] { (cell) } }
             } } }
         } }
+    }
+}
+
+fn fabrics_of(results: &Results) -> Markup {
+    let pictures = super::fabrics(results);
+    html! {
+        @if !pictures.is_empty() {
+            h2 { "Fabric" }
+            p.note {
+                "Each half of a link shows the direction that leaves its end; point at it for the figure. "
+                "Marks, drops, trims and pauses are drawn only if there were any. Of large fabrics only the first runs are drawn."
+            }
+            div.plots.wide { @for (title, svg) in &pictures { figure role="img" aria-label=(title) { (svg) } } }
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! The tables of a report, as text, for the terminal and the page alike.
 
 use super::units::Unit;
-use crate::results::{Convergence, QueueResult, Results, Run, TrafficResult};
+use crate::results::{Convergence, LinkResult, QueueResult, Results, Run, TrafficResult};
 
 pub struct Table {
     pub title: &'static str,
@@ -63,6 +63,12 @@ const TRAFFIC: &[Column<TrafficResult>] = &[
         Some(Unit::Nanos.show(of.delay_ns.p99)).filter(|_| of.arrived > 0)
     }),
     ("fairness", |of| Some(format!("{:.3}", of.fairness?))),
+    ("CSIG bottleneck", |of| {
+        match &of.bottleneck.as_ref()?.ports[..] {
+            [port] => Some(port.replace(char::is_control, " ")),
+            _ => Some(format!("locator {}", of.bottleneck.as_ref()?.locator)),
+        }
+    }),
 ];
 
 const COMPLETION: &[Column<TrafficResult>] = &[
@@ -79,6 +85,7 @@ const COMPLETION: &[Column<TrafficResult>] = &[
     ("slowest", |of| {
         Some(Unit::Nanos.show(of.completion?.time_ns.max))
     }),
+    ("makespan", |of| show(Unit::Nanos, of.makespan_ns?)),
     ("slowdown p50", |of| {
         Some(Unit::Times.show(of.completion?.slowdown.p50))
     }),
@@ -105,6 +112,34 @@ const QUEUES: &[Column<QueueResult>] = &[
     ("marked", |of| Some(Unit::Share.show(of.marked_share))),
     ("dropped", |of| Some(of.dropped.to_string())),
 ];
+
+const LINKS: &[Column<LinkResult>] = &[
+    ("speed", |of| show(Unit::BitsASecond, of.speed_bps)),
+    ("load", |of| Some(Unit::Share.show(of.load))),
+    ("marked", |of| Some(of.marked.to_string())),
+    ("dropped", |of| Some(of.dropped.to_string())),
+    ("lost", |of| count(of.lost)),
+    ("trimmed", |of| count(of.trimmed)),
+    ("pauses", |of| count(of.pauses)),
+];
+
+/// The links that lost most, or else had most pauses, marks or load.
+fn busiest_links(run: &Run) -> impl Iterator<Item = (Vec<String>, &LinkResult)> {
+    const SHOWN: usize = 5;
+    let mut links: Vec<_> = run.fabric.iter().flat_map(|fabric| &fabric.links).collect();
+    links.sort_by_key(|it| {
+        let harm = it
+            .dropped
+            .saturating_add(it.lost)
+            .saturating_add(it.trimmed);
+        std::cmp::Reverse((harm, it.pauses, it.marked, it.load.to_bits()))
+    });
+    let row = |link: &LinkResult| vec![run.name.clone(), link.from.clone(), link.to.clone()];
+    links
+        .into_iter()
+        .take(SHOWN)
+        .map(move |link| (row(link), link))
+}
 
 /// The tables that have rows.
 pub fn tables(results: &Results) -> Vec<Table> {
@@ -135,6 +170,12 @@ pub fn tables(results: &Results) -> Vec<Table> {
         table("Completion times", &by_traffic, COMPLETION, sized),
         table("Convergence", &by_traffic, CONVERGENCE, targets),
         table("Queues", &["run", "queue"], QUEUES, queues),
+        table(
+            "Busiest links",
+            &["run", "from", "to"],
+            LINKS,
+            runs().flat_map(busiest_links),
+        ),
     ];
     tables
         .into_iter()

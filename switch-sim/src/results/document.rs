@@ -40,8 +40,14 @@ pub struct Run {
     /// The queues of the timeline, in its order.
     pub queues: Vec<QueueResult>,
     pub timeline: Timeline,
-    /// The switch's own counters at the end.
+    /// The switch's own counters at the end. For a fabric they are every switch's ports and access
+    /// rules, their totals together, and the buffer that was fullest.
     pub stats: Stats,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fabric: Option<Fabric>,
+    /// Empty unless the set-up keeps its flows. They have files of their own.
+    #[serde(skip)]
+    pub flows: Vec<super::FlowResult>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -67,7 +73,7 @@ impl std::fmt::Display for Setting {
     }
 }
 
-/// The whole switch. Packets are frames of every kind, ACKs too.
+/// All switches together. Packets are frames of every kind, ACKs too.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
     pub packets: u64,
@@ -109,15 +115,66 @@ pub struct TrafficResult {
     pub arrived: u64,
     pub marked: u64,
     pub delivered_bytes: u64,
-    /// From `start` to `stop`; for a single incast, to its last delivery.
+    /// From `start` to `stop`; for a single incast or a list of flows, to its last delivery.
     pub goodput_bps: u64,
-    /// The time in the switch of the packets that arrived whole.
+    /// The time in switches of the packets that arrived whole.
     pub delay_ns: Percentiles,
     /// Jain's index of what several long flows delivered.
     pub fairness: Option<f64>,
     pub completion: Option<Completion>,
     pub completion_by_size: Vec<Completion>,
     pub convergence: Vec<Convergence>,
+    /// From its first start to its last completion. Absent if no flow completed.
+    #[serde(default)]
+    pub makespan_ns: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bottleneck: Option<Bottleneck>,
+}
+
+/// The locator that most of a traffic's CSIG tags arrived with, those with a time of zero aside.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Bottleneck {
+    pub locator: u16,
+    /// Those that have it.
+    pub ports: Vec<String>,
+    /// Of the tags that had any.
+    pub share: f64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Fabric {
+    pub hosts: Vec<String>,
+    pub switches: Vec<SwitchResult>,
+    /// Two in a row for each link: one way, and the other.
+    pub links: Vec<LinkResult>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SwitchResult {
+    pub name: String,
+    pub peak_buffer_bytes: u64,
+    /// In its queues, and also for want of a route.
+    pub dropped: u64,
+}
+
+/// One direction of a link. Marks, trims and drops are those of the queues that feed it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct LinkResult {
+    pub from: String,
+    pub to: String,
+    pub speed_bps: u64,
+    /// What the sending port writes in CSIG tags. A host has none.
+    pub locator: Option<u16>,
+    pub packets: u64,
+    /// The share of the time, from the first start to the last delivery, for which it was busy.
+    pub load: f64,
+    pub marked: u64,
+    pub trimmed: u64,
+    pub dropped: u64,
+    /// On the link itself, by chance or because it was down.
+    pub lost: u64,
+    /// The pause frames with which the receiving end stopped it.
+    pub pauses: u64,
 }
 
 impl TrafficResult {

@@ -2,11 +2,15 @@
 
 mod busy;
 mod document;
+mod fabric;
+mod flows;
 mod recorder;
 mod recording;
 mod summary;
 
 pub use document::*;
+pub(crate) use fabric::combine;
+pub use flows::FlowResult;
 pub(crate) use recorder::{PROBES, Recorder, Totals};
 pub use recording::{LiveRecording, ReplayRecording};
 pub(crate) use summary::bits_a_second;

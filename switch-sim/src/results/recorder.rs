@@ -1,7 +1,8 @@
 //! Gathers looks at the buffer into the samples of a timeline.
 
 use super::{QueueSeries, Stream, Timeline, bits_a_second};
-use switch_config::{Bytes, Class, Config, Nanos, PortId};
+use crate::setup::{Network, SwitchPort};
+use switch_config::{Bytes, Class, Config, Nanos, PortId, Profile};
 use switch_core::QueueLevel;
 
 /// The looks that make one sample, in virtual time.
@@ -46,15 +47,38 @@ struct Sample {
     totals: Totals,
 }
 
-pub struct Recorder {
-    queues: Vec<(PortId, Class)>,
+/// `P` names a port.
+pub struct Recorder<P = PortId> {
+    queues: Vec<(P, Class)>,
     streams: Vec<String>,
     samples: Vec<Sample>,
     open: Sample,
 }
 
 impl Recorder {
-    pub fn new(queues: Vec<(PortId, Class)>, streams: Vec<String>) -> Self {
+    pub fn timeline(&self, config: &Config) -> Timeline {
+        self.described(|port, class| {
+            (
+                config.ports[port.index()].name.clone(),
+                config.profile(port, class),
+            )
+        })
+    }
+}
+
+impl Recorder<SwitchPort> {
+    pub fn network_timeline(&self, network: &Network) -> Timeline {
+        self.described(|at, class| {
+            (
+                network.port_name(at),
+                network.switches[at.switch].config.profile(at.port, class),
+            )
+        })
+    }
+}
+
+impl<P: Copy> Recorder<P> {
+    pub fn new(queues: Vec<(P, Class)>, streams: Vec<String>) -> Self {
         Self {
             open: empty_sample(queues.len()),
             queues,
@@ -63,17 +87,17 @@ impl Recorder {
         }
     }
 
-    pub(super) fn queues(&self) -> &[(PortId, Class)] {
+    pub(super) fn queues(&self) -> &[(P, Class)] {
         &self.queues
     }
 
     /// Carries on the series at `place` with another queue's readings.
-    pub(super) fn replace(&mut self, place: usize, queue: (PortId, Class)) {
+    pub(super) fn replace(&mut self, place: usize, queue: (P, Class)) {
         self.queues[place] = queue;
     }
 
     /// Adds a queue that has been empty so far, with the limits of the series at `like`.
-    pub(super) fn add(&mut self, queue: (PortId, Class), like: usize) {
+    pub(super) fn add(&mut self, queue: (P, Class), like: usize) {
         self.queues.push(queue);
         for sample in self.samples.iter_mut().chain([&mut self.open]) {
             let [_, limit, threshold] = sample.queues[like];
@@ -90,7 +114,7 @@ impl Recorder {
         self.samples.len()
     }
 
-    pub fn probe(&mut self, buffer: Bytes, level: impl Fn(PortId, Class) -> QueueLevel) {
+    pub fn probe(&mut self, buffer: Bytes, level: impl Fn(P, Class) -> QueueLevel) {
         self.open.probes += 1;
         self.open.buffer.add(buffer);
         for (&(port, class), [depth, limit, threshold]) in
@@ -104,7 +128,7 @@ impl Recorder {
     }
 
     /// Catches a burst that comes and goes between two probes.
-    pub fn note_peak(&mut self, buffer: Bytes, level: impl Fn(PortId, Class) -> QueueLevel) {
+    pub fn note_peak(&mut self, buffer: Bytes, level: impl Fn(P, Class) -> QueueLevel) {
         if self.is_peak(buffer) {
             self.open.buffer.peak = buffer.0;
             for (&(port, class), [depth, ..]) in self.queues.iter().zip(&mut self.open.queues) {
@@ -135,7 +159,8 @@ impl Recorder {
         }
     }
 
-    pub fn timeline(&self, config: &Config) -> Timeline {
+    /// `describe` gives the name of a queue's port, and its profile.
+    fn described(&self, describe: impl Fn(P, Class) -> (String, Profile)) -> Timeline {
         let queues = self.queues.iter().enumerate();
         let streams = self.streams.iter().enumerate();
         Timeline {
@@ -143,7 +168,7 @@ impl Recorder {
             buffer_bytes: self.each(|sample| sample.buffer.sum / sample.probes.max(1)),
             buffer_peak_bytes: self.each(|sample| sample.buffer.peak),
             queues: queues
-                .map(|(place, &queue)| self.queue(place, queue, config))
+                .map(|(place, &(port, class))| self.queue(place, class, describe(port, class)))
                 .collect(),
             streams: streams
                 .map(|(place, name)| self.stream(place, name))
@@ -186,13 +211,12 @@ impl Recorder {
         }
     }
 
-    fn queue(&self, place: usize, (port, class): (PortId, Class), config: &Config) -> QueueSeries {
+    fn queue(&self, place: usize, class: Class, (port, profile): (String, Profile)) -> QueueSeries {
         let mean = |gauge: usize| {
             self.each(|sample| sample.queues[place][gauge].sum / sample.probes.max(1))
         };
-        let profile = config.profile(port, class);
         QueueSeries {
-            port: config.ports[port.index()].name.clone(),
+            port,
             class: class.id(),
             depth_bytes: mean(0),
             peak_bytes: self.each(|sample| sample.queues[place][0].peak),

@@ -23,6 +23,10 @@ pub fn trimmed(queue: &QueueStats) -> u64 {
     queue.trimmed + queue.returned
 }
 
+pub fn pauses(queue: &QueueStats) -> u64 {
+    queue.pfc.as_ref().map_or(0, |pfc| pfc.pauses_sent)
+}
+
 impl Run {
     /// A run whose counters began at zero at `warmup`.
     pub(crate) fn new(
@@ -67,6 +71,8 @@ impl Run {
                 .collect(),
             timeline,
             stats,
+            fabric: None,
+            flows: Vec::new(),
         }
     }
 }
@@ -85,7 +91,6 @@ impl Span<'_> {
     }
 
     fn summary(&self) -> Summary {
-        let pauses = |queue: &QueueStats| queue.pfc.as_ref().map_or(0, |pfc| pfc.pauses_sent);
         let bytes = self.growth(|stats| stats.ports.iter().map(|port| port.tx_bytes).sum());
         Summary {
             packets: self.growth(|stats| stats.totals.received),

@@ -4,9 +4,9 @@ use super::workload::{capacity, poisson_flows_a_second};
 use crate::network::{HeaderFrame, wire_bits};
 use crate::path::Path;
 use crate::report::Unit;
-use crate::setup::{Pattern, SenderSettings, Setup, Traffic};
+use crate::setup::{HostId, Pattern, SenderSettings, Setup, Traffic};
 use crate::transport::MAX_FLOWS;
-use switch_config::{Bytes, CLASSES, Nanos, PortId, Storage};
+use switch_config::{Bytes, CLASSES, Nanos, Storage};
 
 /// Keeps every flow's 32-bit counts from wrapping, and a run under half an hour or so.
 const MOST_PACKETS_A_RUN: f64 = 4e9;
@@ -20,12 +20,16 @@ const QUEUE_BYTES: f64 = 16_000.0;
 const QUEUE_RESULT_BYTES: f64 = 600.0;
 /// One value of a timeline, while it is gathered, written and drawn.
 const POINT_BYTES: f64 = 40.0;
+/// A switch's tables and batches.
+const SWITCH_BYTES: f64 = 300_000.0;
+/// A flow's result, and its lines in the files.
+const FLOW_RESULT_BYTES: f64 = 500.0;
 /// The program itself, and its histograms of flows.
 const BASE_BYTES: f64 = 32e6;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Footprint {
-    /// The frames that will reach the switch.
+    /// The frames that will reach switches, each counted at every switch.
     packets: f64,
     /// The flows that are certain to be under way at once.
     flows: f64,
@@ -37,41 +41,53 @@ pub struct Footprint {
 
 impl Footprint {
     pub fn of(setup: &Setup) -> Self {
+        let network = &setup.network;
         let (mut packets, mut flows, mut frames_on_links) = (0.0, 0.0, 0.0);
+        let (mut all_flows, mut shortest_frame) = (0.0, u64::MAX);
+        let crossing = seconds(network.longest_crossing());
         for traffic in &setup.traffic {
             let demand = Demand::of(setup, traffic);
             packets += demand.packets;
             flows += demand.flows_at_once;
-            let delay = |hosts: &[PortId]| {
+            all_flows += demand.flows;
+            shortest_frame = shortest_frame.min(demand.frame);
+            let delay = |hosts: &[HostId]| {
                 let delays = hosts
                     .iter()
-                    .map(|&port| (setup.host(port), setup.link(port)));
+                    .map(|&host| (setup.host(host), network.cable_to(host)));
                 delays
-                    .map(|(host, link)| seconds(host.delay + host.jitter + link.longest()))
+                    .map(|(host, cable)| {
+                        seconds(network.link(host.at).delay + host.jitter + cable.longest())
+                    })
                     .fold(0.0, f64::max)
             };
-            let on_links = demand.frames_a_second * (delay(&traffic.from) + delay(&traffic.to));
-            frames_on_links += on_links.min(demand.packets);
+            let delay = delay(&traffic.from) + delay(&traffic.to) + crossing;
+            frames_on_links += (demand.frames_a_second * delay).min(demand.packets);
         }
-        let buffer = setup.switch.buffer;
-        let cells = (buffer.size.0 / buffer.cell.0) as f64;
-        let queued = cells.min(packets);
-        let cell_memory = if buffer.storage == Storage::Cells {
-            buffer.size.0 as f64
-        } else {
-            0.0
-        };
-        let queues = (setup.hosts.len() * CLASSES) as f64;
+        let (mut room, mut cell_memory) = (0.0, 0.0);
+        for buffer in network.switches.iter().map(|switch| switch.config.buffer) {
+            // Replies alone could fill one switch, but not all of a fabric's.
+            let frame = if network.is_fabric { shortest_frame } else { 1 };
+            room += (buffer.size.0 / frame.max(buffer.cell.0)) as f64;
+            if buffer.storage == Storage::Cells {
+                cell_memory += buffer.size.0 as f64;
+            }
+        }
+        let queued = room.min(packets);
+        let queues = (network.ports().count() * CLASSES) as f64;
+        let kept_flows = if setup.keeps_flows { all_flows } else { 0.0 };
         let series = 6 + 4 * setup.watch.len() + setup.traffic.len();
         let running = BASE_BYTES
             + (frames_on_links + queued) * FRAME_BYTES
             + cell_memory
             + flows * FLOW_BYTES
+            + network.switches.len() as f64 * SWITCH_BYTES
             + queues * QUEUE_BYTES;
-        let results =
-            queues * QUEUE_RESULT_BYTES + series as f64 * f64::from(setup.samples) * POINT_BYTES;
+        let results = queues * QUEUE_RESULT_BYTES
+            + series as f64 * f64::from(setup.samples) * POINT_BYTES
+            + kept_flows * FLOW_RESULT_BYTES;
         Self {
-            packets,
+            packets: packets * f64::from(network.diameter() + 1),
             flows,
             running: Bytes(running as u64),
             results: Bytes(results as u64),
@@ -111,24 +127,27 @@ fn seconds(time: Nanos) -> f64 {
     time.0 as f64 / 1e9
 }
 
-/// What one traffic table asks of the switch, replies included.
+/// What one traffic table asks of the network, replies included.
 struct Demand {
     packets: f64,
     frames_a_second: f64,
     flows_at_once: f64,
+    flows: f64,
+    /// The length of a data frame.
+    frame: u64,
 }
 
 impl Demand {
     fn of(setup: &Setup, traffic: &Traffic) -> Self {
-        let smallest = |hosts: &[PortId]| {
+        let smallest = |hosts: &[HostId]| {
             hosts
                 .iter()
                 .copied()
-                .min_by_key(|&port| setup.host(port).mtu)
+                .min_by_key(|&host| setup.host(host).mtu)
         };
         let [source, destination] =
             [&traffic.from, &traffic.to].map(|hosts| smallest(hosts).unwrap_or_default());
-        let path = Path::new(setup, traffic, source, destination);
+        let path = Path::new(&setup.network, traffic, (source, destination), 0);
         let active = seconds(traffic.stop - traffic.start);
         let receivers = traffic.to.len() as f64;
         // The flows that start together, the flows in all, and their mean size.
@@ -147,6 +166,16 @@ impl Demand {
             Pattern::Poisson { sizes, .. } => {
                 let flows = poisson_flows_a_second(setup, traffic) * active;
                 (0.0, flows, Some(Bytes(sizes.mean() as u64)))
+            }
+            Pattern::Listed(list) => {
+                let count = list.flows.len() as f64;
+                let at_once = list.flows.iter().filter(|it| it.start == Some(Nanos::ZERO));
+                let bytes: Option<f64> = list.flows.iter().map(|it| Some(it.size?.0 as f64)).sum();
+                (
+                    at_once.count() as f64,
+                    count,
+                    bytes.map(|sum| Bytes((sum / count).ceil() as u64)),
+                )
             }
         };
         let (up, down) = (capacity(setup, &traffic.from), capacity(setup, &traffic.to));
@@ -169,7 +198,13 @@ impl Demand {
         Self {
             packets: data * (1.0 + replies),
             frames_a_second: data_a_second * (1.0 + replies),
-            flows_at_once: together.max(piled_up),
+            flows_at_once: match &traffic.pattern {
+                // Flows that wait for others do not pile up.
+                Pattern::Listed(list) if !list.triggers.is_empty() => together,
+                _ => together.max(piled_up),
+            },
+            flows: flows.max(together),
+            frame: path.frame_for(payload) as u64,
         }
     }
 }

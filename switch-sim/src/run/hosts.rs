@@ -2,15 +2,19 @@
 
 use super::tally::Tally;
 use super::workload::NewFlow;
-use crate::network::{Body, Codec, Due, Ecn, FlowId, Links, Next, Nic, Packet, wire_bits};
+use crate::network::{
+    Body, Codec, Due, Ecn, FlowId, HeaderFrame, Links, Next, Nic, Packet, wire_bits,
+};
 use crate::path::Path;
-use crate::setup::Setup;
+use crate::setup::{HostId, ListedFlow, Peer, Setup};
 use crate::transport::{Flow, FlowTable};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use switch_config::{Class, Dscp, Nanos, PortId};
+use switch_config::{Class, Dscp, Nanos};
 use switch_core::Frame;
 use switch_wire::pause::Pause;
+
+const PORTS_APART: u64 = 251;
 
 pub struct Hosts<'a> {
     setup: &'a Setup,
@@ -18,8 +22,9 @@ pub struct Hosts<'a> {
     pub flows: FlowTable,
     /// One for each of the set-up's traffic tables.
     pub tallies: Vec<Tally>,
+    /// The triggers that flows have fired since this was last emptied, each after its traffic.
+    pub fired: Vec<(usize, u32)>,
     nics: Vec<Nic>,
-    codec: Codec,
     /// The class of each DSCP, which a host must know to obey PFC.
     classes: [Class; 64],
     /// Retransmission timers. One that fires early is set again, so an ACK never touches this heap.
@@ -28,14 +33,16 @@ pub struct Hosts<'a> {
 
 impl<'a> Hosts<'a> {
     pub fn new(setup: &'a Setup) -> Self {
-        let config = &setup.switch;
+        let csig = setup.switch.ibcs.as_ref().map(|ibcs| &ibcs.csig);
+        let codec = Codec::new(csig, setup.network.is_fabric);
         Self {
             setup,
-            links: Links::new(&setup.hosts, fastrand::Rng::with_seed(setup.seed)),
+            links: Links::new(&setup.network, codec, setup.seed),
+            fired: Vec::new(),
             flows: FlowTable::default(),
             tallies: setup.traffic.iter().map(|_| Tally::default()).collect(),
-            nics: setup.hosts.iter().map(|_| Nic::default()).collect(),
-            codec: Codec::new(config.ibcs.as_ref().map(|ibcs| &ibcs.csig)),
+            nics: setup.network.hosts.iter().map(|_| Nic::default()).collect(),
+
             classes: std::array::from_fn(|dscp| setup.class_of(Dscp::from_bits(dscp as u8))),
             timers: BinaryHeap::new(),
         }
@@ -44,27 +51,41 @@ impl<'a> Hosts<'a> {
     /// `None` if too many flows are under way.
     pub fn start(&mut self, index: usize, new: NewFlow, now: Nanos) -> Option<()> {
         let (setup, traffic) = (self.setup, &self.setup.traffic[index]);
-        let path = Path::new(setup, traffic, new.source, new.destination);
-        let flow = |id| Flow::new(id, (index, traffic), path, new.size, &setup.switch, now);
+        let place = new
+            .listed
+            .map_or(self.tallies[index].counts.flows, u64::from);
+        // Traffics between the same hosts are not to share their ports, and so their paths.
+        let nth = place + PORTS_APART * index as u64;
+        let path = Path::new(&setup.network, traffic, (new.source, new.destination), nth);
+        let flow = |id| {
+            Flow::new(
+                id,
+                (index, traffic, place),
+                path,
+                new.size,
+                &setup.switch,
+                now,
+            )
+        };
         let id = self.flows.insert(flow)?;
-        self.tallies[index].counts.flows += 1;
+        self.tallies[index].start(now);
         self.tend(id, now);
-        self.send(new.source, now);
+        self.send(path.source, now);
         Some(())
     }
 
     /// Sends a frame if the host's link is free, and plans the next.
-    pub fn send(&mut self, port: PortId, now: Nanos) {
-        while self.nics[port.index()].link.ready() <= now
-            && let Some(next) = self.nics[port.index()].next(now)
+    pub fn send(&mut self, host: HostId, now: Nanos) {
+        while self.nics[host.index()].link.ready() <= now
+            && let Some(next) = self.nics[host.index()].next(now)
         {
             match next {
                 Next::Reply(packet) => self.transmit(packet, now),
                 Next::Flow(id) => self.take_turn(id, now),
             }
         }
-        let ready = self.nics[port.index()].ready();
-        self.links.agenda.set(Due::Send, port, ready);
+        let ready = self.nics[host.index()].ready();
+        self.links.plan(Due::Send(host), ready);
     }
 
     fn take_turn(&mut self, id: FlowId, now: Nanos) {
@@ -83,17 +104,16 @@ impl<'a> Hosts<'a> {
 
     #[inline]
     fn transmit(&mut self, mut packet: Packet, now: Nanos) {
-        let port = packet.source;
-        let link = &mut self.nics[port.index()].link;
-        link.occupy(wire_bits(packet.len), self.setup.host(port).speed, now);
-        let arrival = self.links.arrival(port, link.ready());
+        let (host, settings) = (packet.source, self.setup.host(packet.source));
+        let link = &mut self.nics[host.index()].link;
+        link.occupy(wire_bits(packet.len), settings.speed, now);
+        let arrival = self.links.arrival(host, link.ready(), settings.jitter);
         if let Body::Data(data) = &mut packet.body {
             data.reached_switch = arrival;
         }
-        let frame = self
-            .codec
-            .write(&packet, self.links.spare.pop().unwrap_or_default());
-        self.links.put(Due::AtSwitch, port, arrival, frame);
+        let spare = self.links.spare.pop().unwrap_or_default();
+        let frame = self.links.codec.write(&packet, spare);
+        self.links.put(Peer::Host(host), arrival, frame);
     }
 
     /// After a change to a flow: ends it, or gives it a turn and a timer if it needs them.
@@ -103,7 +123,11 @@ impl<'a> Hosts<'a> {
             return;
         };
         if flow.is_over(now) {
-            self.tallies[flow.traffic].close(flow);
+            let is_whole = flow.completed.is_some();
+            let trigger =
+                listed(self.setup, flow).and_then(|it| it.on_acknowledged.filter(|_| is_whole));
+            self.fired.extend(trigger.map(|it| (flow.traffic, it)));
+            self.tallies[flow.traffic].close(self.setup, flow, is_whole.then_some(now));
             return self.flows.remove(id);
         }
         if let Some(ready) = flow.ready(now).filter(|_| !flow.has_turn) {
@@ -119,20 +143,19 @@ impl<'a> Hosts<'a> {
     }
 
     /// Takes the frame that has reached a host.
-    pub fn receive(&mut self, port: PortId, now: Nanos) {
-        let frame = self.links.take(Due::AtHost, port);
-        let (pause, packet) = (Pause::parse(frame.bytes()), self.codec.read(&frame));
+    pub fn receive(&mut self, host: HostId, frame: HeaderFrame, now: Nanos) {
+        let (pause, packet) = (Pause::parse(frame.bytes()), self.links.codec.read(&frame));
         self.links.spare.push(frame);
         if let Some(pause) = pause {
-            self.nics[port.index()].pause(&pause, self.setup.host(port).speed, now);
-        } else if let Some(packet) = packet.filter(|packet| packet.destination == port) {
+            self.nics[host.index()].pause(&pause, self.setup.host(host).speed, now);
+        } else if let Some(packet) = packet.filter(|packet| packet.destination == host) {
             match self.flows.get(packet.flow).map(|flow| flow.path.source) {
-                Some(source) if source == port => self.at_sender(&packet, now),
+                Some(source) if source == host => self.at_sender(&packet, now),
                 Some(_) => self.at_receiver(&packet, now),
                 None => return,
             }
         }
-        self.send(port, now);
+        self.send(host, now);
     }
 
     #[inline]
@@ -140,31 +163,36 @@ impl<'a> Hosts<'a> {
         let (Some(flow), Body::Data(data)) = (self.flows.get(packet.flow), &packet.body) else {
             return;
         };
-        let (port, config) = (packet.destination, &self.setup.switch);
+        let (host, config) = (packet.destination, &self.setup.switch);
+        let at = self.setup.host(host).at;
         let (traffic, tally) = (
             &self.setup.traffic[flow.traffic],
             &mut self.tallies[flow.traffic],
         );
         let class = self.classes[usize::from(traffic.ack_dscp.value())];
-        let mut reply = |reply| self.nics[port.index()].add_reply(class, reply);
-        let last_hop = config.ports[port.index()].last_hop_dscp;
+        let mut reply = |reply| self.nics[host.index()].add_reply(class, reply);
+        let last_hop = || self.setup.network.port(at).last_hop_dscp;
         if config
             .trimming
-            .is_some_and(|trimming| packet.dscp == last_hop.unwrap_or(trimming.dscp))
+            .is_some_and(|trimming| packet.dscp == trimming.dscp || Some(packet.dscp) == last_hop())
         {
             tally.counts.trimmed += 1;
             flow.note_loss();
             flow.on_trimmed(traffic, packet).map(reply);
         } else {
-            let on_link = self.setup.link(port).delay + self.links.descent(port, packet.len);
+            let on_link =
+                self.setup.network.cable_to(host).delay + self.links.transit(at, packet.len);
             let waited = data.waited(now - on_link);
             let payload = flow.on_data(traffic, (packet, *data), now, &mut reply);
             tally.deliver(traffic, payload, waited, packet.ecn == Ecn::Ce, now);
-            if payload.0 > 0
-                && flow.size == Some(flow.delivered)
-                && flow.started >= self.setup.warmup
-            {
-                tally.complete(flow, now);
+            if let Some(tag) = packet.tag {
+                tally.note_signal(tag);
+            }
+            if payload.0 > 0 && flow.size == Some(flow.delivered) {
+                flow.completed = Some(now);
+                let trigger = listed(self.setup, flow).and_then(|it| it.on_received);
+                self.fired.extend(trigger.map(|it| (flow.traffic, it)));
+                tally.complete(self.setup, flow, now);
             }
         }
         if flow.is_over(now) {
@@ -198,7 +226,7 @@ impl<'a> Hosts<'a> {
         self.tend(packet.flow, now);
     }
 
-    /// Charges the data that the switch has dropped to its traffic. No sender learns of it.
+    /// Charges the data that switches have dropped, and links have lost, to its traffic. No sender learns of it.
     pub fn count_drops(&mut self, now: Nanos) {
         let notify = self
             .setup
@@ -206,7 +234,7 @@ impl<'a> Hosts<'a> {
             .trimming
             .and_then(|trimming| trimming.notify);
         while let Some(frame) = self.links.dropped.pop() {
-            if let Some(packet) = self.codec.read(&frame)
+            if let Some(packet) = self.links.codec.read(&frame)
                 && matches!(packet.body, Body::Data(_))
                 && notify.is_none_or(|notify| notify.dscp != packet.dscp)
                 && let Some(flow) = self.flows.get(packet.flow)
@@ -230,13 +258,16 @@ impl<'a> Hosts<'a> {
             && let Some(flow) = self.flows.get(id).filter(|flow| flow.timer == now)
         {
             flow.timer = Nanos::MAX;
-            if flow.deadline() <= now {
+            if flow.deadline() <= now && flow.on_deadline(now) {
                 self.tallies[flow.traffic].counts.timeouts += 1;
-                flow.on_timeout();
             }
             let source = flow.path.source;
             self.tend(id, now);
             self.send(source, now);
         }
     }
+}
+
+fn listed<'a>(setup: &'a Setup, flow: &Flow) -> Option<&'a ListedFlow> {
+    setup.traffic[flow.traffic].pattern.listed(flow.place)
 }

@@ -3,7 +3,7 @@
 use super::tally::Counts;
 use super::world::World;
 use crate::results::{self, Convergence, PROBES, Recorder, Run, Source, Timeline, Totals};
-use crate::setup::{Setup, Target};
+use crate::setup::{Peer, Setup, SwitchPort, Target};
 use switch_config::{Bytes, Nanos};
 
 /// Goodput has converged when this many samples in a row are near the target.
@@ -11,7 +11,7 @@ const STEADY_SAMPLES: usize = 10;
 
 pub struct Meter<'a> {
     setup: &'a Setup,
-    recorder: Recorder,
+    recorder: Recorder<SwitchPort>,
     probes_taken: u64,
     warming_up: bool,
 }
@@ -52,10 +52,12 @@ impl<'a> Meter<'a> {
             self.end_warmup(world);
             return false;
         }
-        let switch = &world.switch;
-        self.recorder.probe(switch.buffer_used(), |port, class| {
-            switch.queue(port, class)
-        });
+        let switches = &world.switches;
+        let fullest = switches.iter().map(|switch| switch.buffer_used()).max();
+        self.recorder
+            .probe(fullest.unwrap_or_default(), |at, class| {
+                switches[at.switch].queue(at.port, class)
+            });
         self.probes_taken += 1;
         let ends_sample = self.probes_taken.is_multiple_of(PROBES);
         if ends_sample {
@@ -74,10 +76,11 @@ impl<'a> Meter<'a> {
 
     fn end_warmup(&mut self, world: &mut World) {
         self.warming_up = false;
+        for switch in 0..world.switches.len() {
+            world.with_switch(switch, |it, links| it.control(links, |it| it.clear()));
+        }
         let hosts = &mut world.hosts;
-        world
-            .switch
-            .control(&mut hosts.links, |switch| switch.clear());
+        hosts.links.clear_counters();
         world.first_drop = None;
         hosts
             .tallies
@@ -90,11 +93,17 @@ impl<'a> Meter<'a> {
     pub fn finish(self, mut world: World) -> Run {
         let (setup, hosts) = (self.setup, &mut world.hosts);
         for flow in hosts.flows.iter_mut() {
-            hosts.tallies[flow.traffic].close(flow);
+            hosts.tallies[flow.traffic].close(setup, flow, None);
         }
-        let timeline = self.recorder.timeline(&setup.switch);
-        let stats = world.switch.stats();
+        let timeline = self.recorder.network_timeline(&setup.network);
+        let stats = world.switches.iter().map(|switch| switch.stats()).collect();
+        let first = hosts.tallies.iter().filter_map(|it| it.first_start).min();
+        let last = hosts.tallies.iter().map(|it| it.last_delivery).max();
+        let active = last.unwrap_or_default() - first.unwrap_or_default().max(setup.warmup);
+        let lost = |sender: Peer| hosts.links.lost(sender);
+        let (stats, fabric) = results::combine(&setup.network, stats, active, lost);
         let mut run = Run::new(&setup.name, Source::Sim, setup.warmup, timeline, stats);
+        run.add_fabric(fabric);
         for (index, (traffic, tally)) in setup.traffic.iter().zip(&hosts.tallies).enumerate() {
             let mut result = tally.report(setup, traffic);
             let ends = traffic.targets.iter().skip(1).map(|next| next.at);
@@ -113,6 +122,13 @@ impl<'a> Meter<'a> {
             setup.duration - setup.warmup,
         ));
         run.summary.first_drop = world.first_drop;
+        if setup.keeps_flows {
+            run.flows = hosts
+                .tallies
+                .iter_mut()
+                .flat_map(|it| std::mem::take(&mut it.flows))
+                .collect();
+        }
         run.variant = setup.variant.clone();
         run.swept = setup.swept.clone();
         run.seed = Some(setup.seed);

@@ -1,104 +1,147 @@
-//! The event loop: moves time on, and frames between the hosts and the switch.
+//! The event loop: moves time on, and frames between the hosts and the switches.
 
 use super::RunError;
 use super::hosts::Hosts;
 use super::workload::{NewFlow, Workload};
-use crate::network::{Due, HeaderFrame};
+use crate::network::{Due, HeaderFrame, Links};
 use crate::results::FirstDrop;
-use crate::setup::Setup;
+use crate::setup::{Peer, Setup, SwitchPort};
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, HashSet};
+use std::sync::Arc;
 use switch_config::Nanos;
 use switch_core::VirtualSwitch;
 
-/// Each names a place in the set-up's traffic.
+/// What the scenario has happen. Each number is a place in the set-up's traffic.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Arrival {
+enum Event {
+    /// Links fail or return.
+    Links,
+    /// The routes come to suit the links as they were at this instant.
+    Routes(Nanos),
     Workload(usize),
     Flow(usize, NewFlow),
 }
 
 pub struct World<'a> {
     setup: &'a Setup,
-    pub switch: VirtualSwitch<HeaderFrame>,
+    pub switches: Vec<VirtualSwitch<HeaderFrame>>,
     pub hosts: Hosts<'a>,
     pub first_drop: Option<FirstDrop>,
     workloads: Vec<Workload<'a>>,
-    arrivals: BinaryHeap<Reverse<(Nanos, Arrival)>>,
+    events: BinaryHeap<Reverse<(Nanos, Event)>>,
+    down: HashSet<SwitchPort>,
 }
 
 impl<'a> World<'a> {
     pub fn new(setup: &'a Setup) -> Self {
-        let workloads = setup.traffic.iter();
+        let (workloads, network) = (setup.traffic.iter(), &setup.network);
+        let switches = network.switches.iter();
         let mut world = Self {
             setup,
-            switch: VirtualSwitch::new(setup.switch.clone()),
+            switches: switches
+                .map(|it| VirtualSwitch::new(it.config.clone()))
+                .collect(),
             hosts: Hosts::new(setup),
             first_drop: None,
             workloads: workloads
                 .map(|traffic| Workload::new(setup, traffic))
                 .collect(),
-            arrivals: BinaryHeap::new(),
+            events: BinaryHeap::new(),
+            down: HashSet::new(),
         };
         for traffic in 0..world.workloads.len() {
             let first = world.workloads[traffic].first();
             world.plan_workload(traffic, first);
         }
+        for at in network.link_changes() {
+            world.events.push(Reverse((at, Event::Links)));
+            (world.events).push(Reverse((at + network.convergence, Event::Routes(at))));
+        }
+        (0..world.switches.len()).for_each(|switch| world.with_switch(switch, |_, _| ()));
         world
     }
 
     /// Runs everything that is due before `end`.
     pub fn run_until(&mut self, end: Nanos) -> Result<(), RunError> {
         loop {
-            let on_link = self.hosts.links.agenda.first();
-            let link = on_link.map_or(Nanos::MAX, |(time, ..)| time);
-            let switch = self.switch.next_deadline().unwrap_or(Nanos::MAX);
-            let arrival = self.arrivals.peek().map_or(Nanos::MAX, |entry| entry.0.0);
-            let now = link.min(switch).min(arrival).min(self.hosts.next_timer());
+            let (in_network, due) = self.hosts.links.next();
+            let event = self.events.peek().map_or(Nanos::MAX, |entry| entry.0.0);
+            let now = in_network.min(event).min(self.hosts.next_timer());
             if now >= end {
                 return Ok(());
             }
-            if now == switch {
-                self.switch.advance(now, &mut self.hosts.links);
-            } else if let Some((_, due, port)) = on_link.filter(|_| now == link) {
+            if now == in_network {
                 match due {
-                    Due::AtSwitch => {
-                        let links = &mut self.hosts.links;
-                        let frame = links.take(due, port);
-                        self.switch.receive(port, frame, now, links);
+                    Due::Switch(switch) => {
+                        self.with_switch(switch, |it, links| it.advance(now, links))
                     }
-                    Due::AtHost => self.hosts.receive(port, now),
-                    Due::Send => self.hosts.send(port, now),
+                    Due::Arrival(wire) => match self.hosts.links.take(wire) {
+                        (Peer::Switch(at), frame) => self.with_switch(at.switch, |it, links| {
+                            it.receive(at.port, frame, now, links);
+                        }),
+                        (Peer::Host(host), frame) => self.hosts.receive(host, frame, now),
+                    },
+                    Due::Send(host) => self.hosts.send(host, now),
                 }
-            } else if now == arrival {
-                self.arrive(now)?;
+            } else if now == event {
+                self.take_event(now)?;
             } else {
                 self.hosts.fire_timer(now);
             }
             if !self.hosts.links.dropped.is_empty() {
                 self.note_drops(now);
             }
+            if !self.hosts.fired.is_empty() {
+                self.fire_triggers(now);
+            }
         }
+    }
+
+    /// Runs one switch's engine, and notes when it is next due.
+    #[inline]
+    pub fn with_switch(
+        &mut self,
+        switch: usize,
+        run: impl FnOnce(&mut VirtualSwitch<HeaderFrame>, &mut Links),
+    ) {
+        let (engine, links) = (&mut self.switches[switch], &mut self.hosts.links);
+        links.switch = switch;
+        run(engine, links);
+        links.plan(
+            Due::Switch(switch),
+            engine.next_deadline().unwrap_or(Nanos::MAX),
+        );
+    }
+
+    fn control(
+        &mut self,
+        switch: usize,
+        now: Nanos,
+        change: impl FnOnce(&mut switch_core::Switch),
+    ) {
+        self.with_switch(switch, |engine, links| {
+            engine.advance(now, links);
+            engine.control(links, change);
+        });
     }
 
     fn plan_workload(&mut self, traffic: usize, at: Nanos) {
         if at < self.setup.traffic[traffic].stop {
-            self.arrivals
-                .push(Reverse((at, Arrival::Workload(traffic))));
+            self.events.push(Reverse((at, Event::Workload(traffic))));
         }
     }
 
-    fn arrive(&mut self, now: Nanos) -> Result<(), RunError> {
-        match self.arrivals.pop().map(|entry| entry.0.1) {
-            Some(Arrival::Workload(traffic)) => {
-                let plan = |at, flow| {
-                    self.arrivals
-                        .push(Reverse((at, Arrival::Flow(traffic, flow))))
-                };
+    fn take_event(&mut self, now: Nanos) -> Result<(), RunError> {
+        match self.events.pop().map(|entry| entry.0.1) {
+            Some(Event::Links) => self.change_links(now),
+            Some(Event::Routes(as_at)) => self.reroute(as_at, now),
+            Some(Event::Workload(traffic)) => {
+                let plan = |at, flow| self.events.push(Reverse((at, Event::Flow(traffic, flow))));
                 let next = self.workloads[traffic].arrive(now, plan);
                 self.plan_workload(traffic, next);
             }
-            Some(Arrival::Flow(traffic, flow)) => {
+            Some(Event::Flow(traffic, flow)) => {
                 self.hosts
                     .start(traffic, flow, now)
                     .ok_or_else(|| RunError {
@@ -111,13 +154,54 @@ impl<'a> World<'a> {
         Ok(())
     }
 
+    fn fire_triggers(&mut self, now: Nanos) {
+        for (traffic, trigger) in self.hosts.fired.drain(..) {
+            if now < self.setup.traffic[traffic].stop {
+                let flows = self.workloads[traffic].fire(trigger).into_iter();
+                (self.events).extend(flows.map(|flow| Reverse((now, Event::Flow(traffic, flow)))));
+            }
+        }
+    }
+
+    fn change_links(&mut self, now: Nanos) {
+        let network = &self.setup.network;
+        let down = network.down_at(now);
+        let mut changed: Vec<_> = down.symmetric_difference(&self.down).copied().collect();
+        changed.sort_unstable();
+        for &at in &changed {
+            let link = network.link(at);
+            for sender in [Peer::Switch(at), link.peer] {
+                (self.hosts.links).set_down(sender, down.contains(&at), link.loss);
+            }
+        }
+        for at in changed {
+            self.control(at.switch, now, |it| {
+                it.set_link(at.port, !down.contains(&at))
+            });
+            self.note_drops(now);
+        }
+        self.down = down;
+    }
+
+    fn reroute(&mut self, as_at: Nanos, now: Nanos) {
+        for (switch, config) in self.setup.network.rerouted(as_at).enumerate() {
+            if self.switches[switch].switch().config().routes != config.routes {
+                self.control(switch, now, |it| {
+                    (it.reconfigure(Arc::new(config))).expect("routes change without a restart");
+                });
+            }
+        }
+    }
+
     fn note_drops(&mut self, now: Nanos) {
-        if self.first_drop.is_none() {
+        let links = &mut self.hosts.links;
+        if std::mem::take(&mut links.has_switch_dropped) && self.first_drop.is_none() {
+            let engine = &self.switches[links.switch];
+            let (used, size) = (engine.buffer_used(), engine.switch().config().buffer.size);
             self.first_drop = Some(FirstDrop {
                 time_ns: now.0,
-                buffer_bytes: self.switch.buffer_used().0,
-                buffer_share: self.switch.buffer_used().0 as f64
-                    / self.setup.switch.buffer.size.0 as f64,
+                buffer_bytes: used.0,
+                buffer_share: used.0 as f64 / size.0 as f64,
             });
         }
         self.hosts.count_drops(now);

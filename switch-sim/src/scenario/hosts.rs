@@ -1,74 +1,86 @@
 //! `[hosts.NAME]` and `[switch]`: each host is given a port, and each port a host.
 
 use super::documents::Documents;
-use super::{keys, named_tables};
-use crate::network::{UDP_PORT, host_mac};
-use crate::setup::Host;
+use super::{Warnings, keys, named_tables};
+use crate::network::UDP_PORT;
+use crate::setup::{self, Host, HostId, Network, Peer, Switch, SwitchPort};
+use std::sync::Arc;
 use switch_config::{
-    Attachment, Config, Error, Link, Loaded, MAX_PORTS, Nanos, Node, Port, PortId, Rate, Table,
+    Attachment, Config, Document, Error, Link, Loaded, MAX_PORTS, Nanos, Node, PortId, Rate, Table,
     did_you_mean,
 };
 
-const DEFAULT_DELAY: Nanos = Nanos(1000);
-const LONGEST_DELAY: Nanos = Nanos(1_000_000_000);
+pub const DEFAULT_DELAY: Nanos = Nanos(1000);
+pub const LONGEST_DELAY: Nanos = Nanos(1_000_000_000);
 
-/// The hosts of each `[hosts.NAME]` table.
-pub struct Groups(Vec<(String, Vec<PortId>)>);
+/// The names that stand for several hosts, such as that of a `[hosts.NAME]` table.
+pub struct Groups(pub Vec<(String, Vec<HostId>)>);
 
 impl Groups {
     /// The hosts that a value names: one text or a list of them.
-    pub fn select(&self, node: Node<'_>, config: &Config) -> Result<Vec<PortId>, Error> {
-        let mut ports = Vec::new();
+    pub fn select(&self, node: Node<'_>, network: &Network) -> Result<Vec<HostId>, Error> {
+        let (mut hosts, mut is_named) = (Vec::new(), vec![false; network.hosts.len()]);
         for item in node.items() {
-            let named = self.named(&item.read::<String>()?, config);
-            for port in named.map_err(|message| item.error(message))? {
-                let Port { name, speed, .. } = &config.ports[port.index()];
-                if let Some(reason) = unmodelled(port, config) {
-                    return Err(item.error(format!(
-                        "`{name}` {reason}, and a modelled host has one untagged link to a bridge; name other ports"
-                    )));
-                }
-                if speed.is_none() {
-                    return Err(item.error(format!(
-                        "`{name}` has no `speed`; give it one in the switch's file, or here under [hosts.{}]",
-                        quoted(name)
-                    )));
-                }
-                if ports.contains(&port) {
+            let named = self.named(&item.read::<String>()?, network);
+            for host in named.map_err(|message| item.error(message))? {
+                check_usable(host, network).map_err(|message| item.error(message))?;
+                if std::mem::replace(&mut is_named[host.index()], true) {
+                    let name = &network.host(host).name;
                     return Err(item.error(format!("`{name}` is named twice; name each host once")));
                 }
-                ports.push(port);
+                hosts.push(host);
             }
         }
-        match ports.is_empty() {
+        match hosts.is_empty() {
             true => Err(node.error("the list is empty; name at least one host")),
-            false => Ok(ports),
+            false => Ok(hosts),
         }
     }
 
     /// A group, a host, or a range such as `s1..s8`, which includes both ends.
-    pub fn named(&self, text: &str, config: &Config) -> Result<Vec<PortId>, String> {
-        if let Some((_, ports)) = self.0.iter().find(|(name, _)| name == text) {
-            return Ok(ports.clone());
+    pub fn named(&self, text: &str, network: &Network) -> Result<Vec<HostId>, String> {
+        if let Some((_, hosts)) = self.0.iter().find(|(name, _)| name == text) {
+            return Ok(hosts.clone());
         }
+        let find = |name: &str| network.host_ids().find(|&it| network.host(it).name == name);
         let host = |name: &str| {
-            config.port_named(name.trim()).ok_or_else(|| {
+            find(name.trim()).ok_or_else(|| {
                 let groups = self.0.iter().map(|(name, _)| name.as_str());
-                let ports = config.ports.iter().map(|port| port.name.as_str());
-                let cure = did_you_mean(name, crate::distinct(groups.chain(ports)));
+                let hosts = network.hosts.iter().map(|host| host.name.as_str());
+                let cure = did_you_mean(name, crate::distinct(groups.chain(hosts)));
                 format!("there is no host or group `{name}`; {cure}")
             })
         };
-        let range = text
-            .split_once("..")
-            .filter(|_| config.port_named(text).is_none());
+        let range = text.split_once("..").filter(|_| find(text).is_none());
         let (first, last) = range.unwrap_or((text, text));
         match (host(first)?, host(last)?) {
-            (from, to) if from <= to => Ok((from.0..=to.0).map(PortId).collect()),
+            (from, to) if from <= to => Ok(network
+                .host_ids()
+                .filter(|it| (from..=to).contains(it))
+                .collect()),
             _ => Err(format!(
                 "`{last}` comes before `{first}`; write \"{last}..{first}\""
             )),
         }
+    }
+}
+
+/// Says why a host cannot send or receive, as one on a port of a switch's own file may not.
+pub fn check_usable(host: HostId, network: &Network) -> Result<(), String> {
+    let Host { name, at, .. } = network.host(host);
+    if !network.is_fabric
+        && let Some(reason) = unmodelled(at.port, &network.switches[0].config)
+    {
+        return Err(format!(
+            "`{name}` {reason}, and a modelled host has one untagged link to a bridge; name other ports"
+        ));
+    }
+    match network.port(*at).speed {
+        Some(_) => Ok(()),
+        None => Err(format!(
+            "`{name}` has no `speed`; give it one in the switch's file, or here under [hosts.{}]",
+            quoted(name)
+        )),
     }
 }
 
@@ -84,16 +96,23 @@ struct Group<'a> {
 pub fn read(
     top: Table<'_>,
     documents: &Documents<'_>,
-) -> Result<(Loaded, Vec<Host>, Groups), Error> {
+    seed: u64,
+    warnings: &mut Warnings,
+) -> Result<(Network, Groups), Error> {
     let (switch, is_file) = (documents.switch.root(), documents.has_switch_file());
     let groups = groups(top, switch, is_file)?;
-    let mut loaded = configuration(documents, &groups)?;
-    let config = &mut loaded.config;
-    let mut hosts = Vec::new();
+    let loaded = configuration(documents, &groups)?;
+    let mut config = loaded.config;
+    if !loaded.seed_is_written {
+        config.seed = seed;
+    }
+    loaded.warnings.into_iter().for_each(|it| warnings.add(it));
+    let (mut hosts, mut links) = (Vec::new(), Vec::new());
     for id in config.port_ids() {
-        let has_host = unmodelled(id, config).is_none();
+        let has_host = unmodelled(id, &config).is_none();
+        let host = HostId(id.0.into());
         let port = &mut config.ports[id.index()];
-        port.macs.extend(has_host.then(|| host_mac(id)));
+        port.macs.extend(has_host.then(|| host.mac()));
         config.bridge.capacity += 1 + port.vlans.tagged.len();
         let group = groups.iter().find(|group| group.hosts.contains(&port.name));
         let time = |key| {
@@ -111,14 +130,27 @@ pub fn read(
                 group.node.error(&message)
             })
         };
-        hosts.push(Host {
-            // A running switch may have ports without a speed; no traffic can name them.
-            speed: port
-                .speed
-                .or(is_file.then_some(Rate::ASSUMED))
-                .ok_or_else(no_speed)?,
-            mtu: port.mtu,
+        // A running switch may have ports without a speed; no traffic can name them.
+        let speed = port
+            .speed
+            .or(is_file.then_some(Rate::ASSUMED))
+            .ok_or_else(no_speed)?;
+        links.push(setup::Link {
+            peer: Peer::Host(host),
+            speed,
             delay: time("delay")?.unwrap_or(DEFAULT_DELAY),
+            loss: 0.0,
+        });
+        hosts.push(Host {
+            name: port.name.clone(),
+            number: id.0.into(),
+            links: 1,
+            at: SwitchPort {
+                switch: 0,
+                port: id,
+            },
+            speed,
+            mtu: port.mtu,
             jitter: time("jitter")?.unwrap_or(Nanos::ZERO),
         });
     }
@@ -126,7 +158,7 @@ pub fn read(
         group
             .hosts
             .iter()
-            .filter_map(|host| config.port_named(host))
+            .filter_map(|host| Some(HostId(config.port_named(host)?.0.into())))
             .collect()
     };
     let groups = Groups(
@@ -135,7 +167,19 @@ pub fn read(
             .map(|group| (group.name.to_owned(), ports(group)))
             .collect(),
     );
-    Ok((loaded, hosts, groups))
+    let (name, config, latency) = ("switch".to_owned(), Arc::new(config), Nanos::ZERO);
+    let network = Network {
+        switches: vec![Switch {
+            name,
+            config,
+            latency,
+            links,
+        }],
+        hosts,
+        distances: vec![vec![0]],
+        ..Network::default()
+    };
+    Ok((network, groups))
 }
 
 fn groups<'a>(top: Table<'a>, switch: Node<'_>, is_file: bool) -> Result<Vec<Group<'a>>, Error> {
@@ -241,13 +285,17 @@ fn configuration(documents: &Documents<'_>, groups: &[Group<'_>]) -> Result<Load
         document.assign("ports.+", port.root())?;
     }
     let loaded = documents.read_switch(&document)?;
-    let mut fields = loaded.config.ibcs.iter().flat_map(|ibcs| &ibcs.udp);
+    check_udp_fields(&loaded.config, &document).map(|()| loaded)
+}
+
+pub fn check_udp_fields(config: &Config, document: &Document<'_>) -> Result<(), Error> {
+    let mut fields = config.ibcs.iter().flat_map(|ibcs| &ibcs.udp);
     if fields.any(|field| field.port == UDP_PORT) {
         let message =
             format!("the hosts use UDP port {UDP_PORT} for their own header; choose another port");
         return Err(document.root().near(&["ibcs", "udp"]).error(message));
     }
-    Ok(loaded)
+    Ok(())
 }
 
 /// Why no host can be modelled on a port. Only a switch from a file of its own has such ports.

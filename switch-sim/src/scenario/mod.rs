@@ -2,6 +2,8 @@
 
 mod cdf;
 mod documents;
+mod fabric;
+mod flows;
 mod hosts;
 pub mod keys;
 mod one_run;
@@ -9,6 +11,7 @@ mod senders;
 mod sizes;
 mod traffic;
 mod variants;
+mod words;
 
 use crate::run::Footprint;
 use crate::setup::Scenario;
@@ -52,6 +55,7 @@ impl Scenario {
             warnings: Vec::new(),
         };
         let mut files = sizes::Files::beside(path);
+        let mut warnings = Warnings::default();
         let mut switches = SwitchFiles::beside(path);
         // A text at `switch` names a file, and the last such change counts.
         let (to_switch, to_runs): (Vec<_>, Vec<_>) = to_runs
@@ -73,13 +77,34 @@ impl Scenario {
                     document.set(key, value)?;
                 }
                 documents.switch.expand_port_ranges()?;
-                one_run::read(&plan, &documents, &mut files, &mut scenario.warnings)
+                one_run::read(&plan, &documents, &mut files, &mut warnings)
             };
             let setup = read().map_err(|error| plan.blame(error))?;
             scenario.setups.push(setup);
         }
         Footprint::check_all(&scenario.setups).map_err(|message| root.error(message))?;
+        scenario.warnings = warnings.0;
         Ok(scenario)
+    }
+}
+
+/// The warnings of all runs, each once.
+#[derive(Default)]
+struct Warnings(Vec<String>);
+
+impl Warnings {
+    fn add(&mut self, warning: String) {
+        if !self.0.contains(&warning) {
+            self.0.push(warning);
+        }
+    }
+
+    /// For the switches of a fabric, whose warnings differ only in the ports that they name.
+    fn add_first_of_its_key(&mut self, warning: String) {
+        let key = |text: &str| text.split(": ").take(2).collect::<String>();
+        if !self.0.iter().any(|other| key(other) == key(&warning)) {
+            self.0.push(warning);
+        }
     }
 }
 

@@ -3,11 +3,11 @@
 use super::documents::Documents;
 use super::hosts::{self, Groups};
 use super::variants::Plan;
-use super::{LONGEST, keys, named_tables, sizes, traffic};
+use super::{LONGEST, Warnings, fabric, keys, named_tables, sizes, traffic};
 use crate::run::Footprint;
-use crate::setup::{Setup, Traffic};
-use std::sync::Arc;
-use switch_config::{Class, Error, Nanos, PortId, Table};
+use crate::setup::{Network, Pattern, Setup, SwitchPort, Traffic};
+
+use switch_config::{Class, Error, Nanos, Table, did_you_mean};
 
 const MOST_TRAFFIC: usize = 64;
 const MOST_WATCHED: usize = 16;
@@ -18,7 +18,7 @@ pub fn read(
     plan: &Plan<'_>,
     documents: &Documents<'_>,
     files: &mut sizes::Files,
-    warnings: &mut Vec<String>,
+    warnings: &mut Warnings,
 ) -> Result<Setup, Error> {
     let top = documents.run.root().table(keys::RUN)?;
     top.refuse(&["switch"], "change the keys below `switch` one by one")?;
@@ -26,16 +26,16 @@ pub fn read(
     let duration = top
         .need("duration", "\"10ms\"")?
         .within(Nanos(1000)..=LONGEST)?;
-    let (mut loaded, hosts, groups) = hosts::read(top, documents)?;
-    if !loaded.seed_is_written {
-        loaded.config.seed = seed;
-    }
-    let mut warn = |warning| {
-        if !warnings.contains(&warning) {
-            warnings.push(warning);
-        }
+    let (network, groups) = match top.node("fabric") {
+        Some(_) => fabric::read(top, documents, (&files.folder, seed), warnings)?,
+        None => hosts::read(top, documents, seed, warnings)?,
     };
-    loaded.warnings.into_iter().for_each(&mut warn);
+    // A switch that has trimming only by a profile of its own speaks for the others.
+    let trims = network
+        .switches
+        .iter()
+        .find(|it| it.config.trimming.is_some());
+    let typical = trims.unwrap_or(&network.switches[0]);
     let mut setup = Setup {
         name: plan.name.clone(),
         variant: plan.variant.clone(),
@@ -44,8 +44,9 @@ pub fn read(
         duration,
         warmup: instant(top, "warmup", Nanos::ZERO, duration)?,
         samples: top.within("samples", 10..=10_000)?.unwrap_or(400),
-        switch: Arc::new(loaded.config),
-        hosts,
+        switch: typical.config.clone(),
+        keeps_flows: network.is_fabric,
+        network,
         traffic: Vec::new(),
         watch: Vec::new(),
     };
@@ -53,15 +54,19 @@ pub fn read(
         .node("traffic")
         .map(|node| named_tables(node, "traffic", MOST_TRAFFIC));
     for (name, node) in tables.transpose()?.unwrap_or_default() {
-        let traffic = traffic::read(name, node, &setup, &groups, files)?;
+        let traffic = traffic::read(name, node, &mut setup, (&groups, files), warnings)?;
+        setup.keeps_flows |= matches!(traffic.pattern, Pattern::Listed(_));
         if let Some(message) = across_vlans(&traffic, &setup) {
-            warn(node.error(message).to_string());
+            warnings.add(node.error(message).to_string());
         }
         setup.traffic.push(traffic);
     }
     if setup.traffic.is_empty() {
         let message = "there is no traffic; add a [traffic.NAME] table with `from` and `to`";
         return Err(top.error("traffic", message));
+    }
+    if setup.network.is_fabric {
+        setup.network.add_routes();
     }
     setup.watch = watched(top, &setup, &groups)?;
     Footprint::of(&setup)
@@ -72,8 +77,8 @@ pub fn read(
 
 /// The warning for traffic whose hosts cannot all reach each other.
 fn across_vlans(traffic: &Traffic, setup: &Setup) -> Option<String> {
-    let mut ports =
-        (traffic.from.iter().chain(&traffic.to)).map(|port| &setup.switch.ports[port.index()]);
+    let mut ports = (traffic.from.iter().chain(&traffic.to))
+        .map(|&host| setup.network.port(setup.host(host).at));
     let first = ports.next()?;
     let other = ports.find(|port| port.vlans.untagged != first.vlans.untagged)?;
     Some(format!(
@@ -96,21 +101,23 @@ pub fn instant(table: Table<'_>, key: &str, first: Nanos, end: Nanos) -> Result<
     }
 }
 
-/// The queues to plot: hosts, each with `/CLASS` if it is not class 0.
-fn watched(top: Table<'_>, setup: &Setup, groups: &Groups) -> Result<Vec<(PortId, Class)>, Error> {
+/// The queues to plot: hosts or a fabric's ports, each with `/CLASS` if it is not class 0.
+fn watched(
+    top: Table<'_>,
+    setup: &Setup,
+    groups: &Groups,
+) -> Result<Vec<(SwitchPort, Class)>, Error> {
     let mut queues = Vec::new();
     for node in top.items("watch") {
         let text: String = node.read()?;
         let split = text
             .rsplit_once('/')
-            .filter(|_| setup.switch.port_named(&text).is_none());
+            .filter(|_| setup.network.hosts.iter().all(|host| host.name != text));
         let (hosts, class) = split.unwrap_or((&text, "0"));
         let class = Class::all().find(|known| known.id().to_string() == class);
         let class = class
             .ok_or_else(|| node.expected("a host and a class from 0 to 7, such as \"h1/3\""))?;
-        let ports = groups
-            .named(hosts, &setup.switch)
-            .map_err(|message| node.error(message))?;
+        let ports = ports(hosts, &setup.network, groups).map_err(|message| node.error(message))?;
         queues.extend(ports.into_iter().map(|port| (port, class)));
         if queues.len() > MOST_WATCHED {
             return Err(node.error(format!(
@@ -125,7 +132,25 @@ fn watched(top: Table<'_>, setup: &Setup, groups: &Groups) -> Result<Vec<(PortId
     };
     if queues.is_empty() {
         let traffic = setup.traffic.iter();
-        queues.extend(traffic.map(|traffic| (traffic.to[0], setup.class_of(traffic.dscp))));
+        queues.extend(
+            traffic.map(|traffic| (setup.host(traffic.to[0]).at, setup.class_of(traffic.dscp))),
+        );
     }
     Ok(crate::distinct(queues).into_iter().take(most).collect())
+}
+
+/// The ports that lead to some hosts, or in a fabric the one that is named such as `leaf0:spine1`.
+fn ports(text: &str, network: &Network, groups: &Groups) -> Result<Vec<SwitchPort>, String> {
+    if !network.is_fabric || !text.contains(':') {
+        let hosts = groups.named(text, network)?;
+        return Ok(hosts.iter().map(|&host| network.host(host).at).collect());
+    }
+    let names: Vec<_> = network.ports().map(|at| network.port_name(at)).collect();
+    match network.ports().zip(&names).find(|(_, name)| *name == text) {
+        Some((at, _)) => Ok(vec![at]),
+        None => Err(format!(
+            "there is no port `{text}`; {}",
+            did_you_mean(text, names.iter().map(String::as_str))
+        )),
+    }
 }

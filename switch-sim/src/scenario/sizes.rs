@@ -9,7 +9,7 @@ use switch_config::{Bytes, Error, Table};
 
 /// The CDF files of one scenario, each read once.
 pub struct Files {
-    folder: PathBuf,
+    pub folder: PathBuf,
     read: HashMap<PathBuf, Arc<Sizes>>,
 }
 

@@ -1,47 +1,103 @@
 //! `[traffic.NAME]`: who sends to whom, and when.
 
-use super::hosts::Groups;
+use super::flows::{self, patterns};
+use super::hosts::{Groups, check_usable};
 use super::one_run::instant;
-use super::{LARGEST_FLOW, LONGEST, keys, senders, sizes};
+use super::{LARGEST_FLOW, LONGEST, Warnings, keys, senders, sizes};
 use crate::path::Path;
-use crate::setup::{Pattern, Setup, Target, Traffic};
+use crate::setup::{FlowList, HostId, ListedFlow, Pattern, Setup, Target, Traffic};
 use crate::transport::MAX_FLOWS;
-use switch_config::{Bytes, Dscp, Error, Fraction, Nanos, Node, PortId, Rate, Table};
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use switch_config::{Bytes, Dscp, Error, Fraction, Nanos, Node, Rate, Table};
 
 /// A common setting in data centres. Linux's own is 200 ms.
 const DEFAULT_MIN_RTO: Nanos = Nanos(5_000_000);
 const MOST_TARGETS: usize = 64;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 enum Kind {
     Long,
     Incast,
     Poisson,
+    Permutation,
+    AllToAll,
+    RingAllReduce,
 }
 
+/// Each pattern, with those of the patterns' keys that it has.
+const PATTERNS: [(&str, Kind, &[&str]); 6] = [
+    ("long", Kind::Long, &["fan_in", "spread", "stagger"]),
+    (
+        "incast",
+        Kind::Incast,
+        &["fan_in", "spread", "stagger", "size", "every"],
+    ),
+    ("poisson", Kind::Poisson, &["size", "load", "sizes"]),
+    ("permutation", Kind::Permutation, &["size"]),
+    ("all_to_all", Kind::AllToAll, &["size", "parallel"]),
+    ("ring_all_reduce", Kind::RingAllReduce, &["size"]),
+];
+
+/// When a traffic's flows may start.
+#[derive(Clone, Copy)]
+pub struct Span {
+    pub start: Nanos,
+    pub stop: Nanos,
+}
+
+/// A file of flows may add failures to the set-up's network.
 pub fn read(
     name: &str,
     node: Node<'_>,
-    setup: &Setup,
-    groups: &Groups,
-    files: &mut sizes::Files,
+    setup: &mut Setup,
+    (groups, files): (&Groups, &mut sizes::Files),
+    warnings: &mut Warnings,
 ) -> Result<Traffic, Error> {
     let table = node.table(keys::TRAFFIC)?;
-    let from = groups.select(table.need("from", "\"s1..s8\"")?, &setup.switch)?;
-    let to = groups.select(table.need("to", "\"r1\"")?, &setup.switch)?;
-    if from.len() == 1 && to.contains(&from[0]) {
-        return Err(table.error(
-            "to",
-            "the only sender would send to itself; name other receivers",
-        ));
-    }
     let start = instant(table, "start", Nanos::ZERO, setup.duration)?;
     let stop = table.within("stop", start + Nanos(1)..=LONGEST)?;
     let stop = stop.unwrap_or(setup.duration).min(setup.duration);
+    let (from, to, pattern) = if table.node("flows").is_some() {
+        let reason = "the file of `flows` says who sends what, and when; remove this";
+        table.refuse(&["from", "to", "pattern"], reason)?;
+        PATTERNS
+            .iter()
+            .try_for_each(|(.., keys)| table.refuse(keys, reason))?;
+        let (list, failures) = flows::read(
+            table,
+            (&setup.network, &files.folder),
+            Span { start, stop },
+            warnings,
+        )?;
+        setup.network.failures.extend(failures);
+        let (from, to) = (
+            hosts_of(&list, |it| it.source),
+            hosts_of(&list, |it| it.destination),
+        );
+        let mut hosts = from.iter().chain(&to);
+        (hosts.try_for_each(|&host| check_usable(host, &setup.network)))
+            .map_err(|message| table.error("flows", message))?;
+        (from, to, Pattern::Listed(Arc::new(list)))
+    } else {
+        table.refuse(
+            &["start_unit"],
+            "this applies to htsim's files; set `flows`, or remove this",
+        )?;
+        let kind = kind(table)?;
+        let (from, to) = ends(table, kind, setup, groups)?;
+        let pattern = pattern(table, kind, (&from, &to), files, setup.random_for(name))?;
+        (from, to, pattern)
+    };
     let dscp = table.get("dscp")?.unwrap_or_default();
+    let time = |key| {
+        table
+            .within(key, Nanos::ZERO..=LONGEST)
+            .map(Option::unwrap_or_default)
+    };
     let traffic = Traffic {
         name: name.to_owned(),
-        pattern: pattern(table, &from, &to, files)?,
+        pattern,
         sender: senders::read(table, setup)?,
         from,
         to,
@@ -54,28 +110,78 @@ pub fn read(
         min_rto: table
             .within("min_rto", Nanos(1000)..=LONGEST)?
             .unwrap_or(DEFAULT_MIN_RTO),
+        reorder_window: time("reorder_window")?,
+        stagger: time("stagger")?,
         targets: targets(table, start, stop)?,
     };
+    if let Pattern::Incast { every: Some(_), .. } = traffic.pattern {
+        table.refuse(
+            &["stagger"],
+            "rounds would overlap without bound; use `spread` with `every`",
+        )?;
+    }
     check_frame(table, setup, &traffic)?;
     check_dscp(table, setup, dscp)?;
     Ok(traffic)
 }
 
+fn hosts_of(list: &FlowList, end: fn(&ListedFlow) -> HostId) -> Vec<HostId> {
+    let hosts: BTreeSet<_> = list.flows.iter().map(end).collect();
+    hosts.into_iter().collect()
+}
+
+/// Also refuses the keys of other patterns.
+fn kind(table: Table<'_>) -> Result<Kind, Error> {
+    let written = table
+        .node("pattern")
+        .map(|node| node.keyword(&PATTERNS.map(|it| (it.0, it))));
+    let (_, kind, own) = written.transpose()?.unwrap_or(PATTERNS[0]);
+    for (name, _, keys) in PATTERNS.iter().cycle().skip(1).take(PATTERNS.len()) {
+        let others: Vec<_> = keys
+            .iter()
+            .copied()
+            .filter(|key| !own.contains(key))
+            .collect();
+        table.refuse(
+            &others,
+            &format!("this applies to \"{name}\"; set `pattern`, or remove this"),
+        )?;
+    }
+    Ok(kind)
+}
+
+fn ends(
+    table: Table<'_>,
+    kind: Kind,
+    setup: &Setup,
+    groups: &Groups,
+) -> Result<(Vec<HostId>, Vec<HostId>), Error> {
+    let from = groups.select(table.need("from", "\"s1..s8\"")?, &setup.network)?;
+    let is_collective = !matches!(kind, Kind::Long | Kind::Incast | Kind::Poisson);
+    let to = match table.node("to") {
+        None if is_collective => from.clone(),
+        _ => groups.select(table.need("to", "\"r1\"")?, &setup.network)?,
+    };
+    let message = match kind {
+        _ if from.len() == 1 && to.contains(&from[0]) => {
+            "the only sender would send to itself; name other receivers"
+        }
+        Kind::RingAllReduce if to != from => "the hosts of `from` make the ring; remove this",
+        Kind::Permutation if to.len() < from.len() => {
+            "each sender needs a receiver of its own; name as many"
+        }
+        _ => return Ok((from, to)),
+    };
+    Err(table.error("to", message))
+}
+
 fn pattern(
     table: Table<'_>,
-    from: &[PortId],
-    to: &[PortId],
+    kind: Kind,
+    (from, to): (&[HostId], &[HostId]),
     files: &mut sizes::Files,
+    random: fastrand::Rng,
 ) -> Result<Pattern, Error> {
-    let kinds = [
-        ("long", Kind::Long),
-        ("incast", Kind::Incast),
-        ("poisson", Kind::Poisson),
-    ];
-    let kind = table
-        .node("pattern")
-        .map(|node| node.keyword(&kinds))
-        .transpose()?;
     let others = from.iter().filter(|host| to != [**host]).count();
     let fan_in = table.within("fan_in", 1..=MAX_FLOWS as u32)?;
     let fan_in = fan_in.unwrap_or(others.div_ceil(to.len()) as u32);
@@ -83,39 +189,39 @@ fn pattern(
     let spread = table
         .within("spread", Nanos::ZERO..=every.unwrap_or(LONGEST))?
         .unwrap_or_default();
-    let only_for = |keys, patterns| {
-        table.refuse(
-            keys,
-            &format!("this applies to {patterns}; set `pattern`, or remove this"),
-        )
-    };
-    match kind.unwrap_or(Kind::Long) {
-        Kind::Long => {
-            only_for(&["size", "every"], "\"incast\"")?;
-            only_for(&["load", "sizes"], "\"poisson\"")?;
-            Ok(Pattern::Long { fan_in, spread })
-        }
+    let sizes = Bytes(1)..=LARGEST_FLOW;
+    let size = || table.need("size", "\"64KB\"")?.within(sizes.clone());
+    let list = match kind {
+        Kind::Long => return Ok(Pattern::Long { fan_in, spread }),
         Kind::Incast => {
-            only_for(&["load", "sizes"], "\"poisson\"")?;
-            let size = table
-                .need("size", "\"64KB\"")?
-                .within(Bytes(1)..=LARGEST_FLOW)?;
-            Ok(Pattern::Incast {
+            return Ok(Pattern::Incast {
                 fan_in,
                 spread,
-                size,
+                size: size()?,
                 every,
-            })
+            });
         }
         Kind::Poisson => {
-            only_for(&["fan_in", "spread", "every"], "\"incast\"")?;
-            let at = table.need("load", "\"60%\"")?;
-            Ok(Pattern::Poisson {
-                load: above_zero(at)?,
+            let load = above_zero(table.need("load", "\"60%\"")?)?;
+            return Ok(Pattern::Poisson {
+                load,
                 sizes: files.read(table)?,
-            })
+            });
         }
-    }
+        Kind::Permutation => Ok(patterns::permutation(
+            from,
+            to,
+            table.within("size", sizes)?,
+            random,
+        )),
+        Kind::AllToAll => {
+            let parallel = table.within("parallel", 1..=MAX_FLOWS)?;
+            patterns::all_to_all(from, to, size()?, parallel.unwrap_or(MAX_FLOWS))
+        }
+        Kind::RingAllReduce => patterns::ring_all_reduce(from, size()?),
+    };
+    let list = list.map_err(|message| table.error("from", message))?;
+    Ok(Pattern::Listed(Arc::new(list)))
 }
 
 /// A share above 0, and at most 1.
@@ -147,7 +253,7 @@ fn targets(table: Table<'_>, start: Nanos, stop: Nanos) -> Result<Vec<Target>, E
 fn check_frame(table: Table<'_>, setup: &Setup, traffic: &Traffic) -> Result<(), Error> {
     let hosts = traffic.from.iter().chain(&traffic.to);
     let mtu = hosts
-        .map(|&port| setup.host(port).mtu)
+        .map(|&host| setup.host(host).mtu)
         .min()
         .unwrap_or_default();
     table
@@ -160,11 +266,7 @@ fn check_dscp(table: Table<'_>, setup: &Setup, dscp: Dscp) -> Result<(), Error> 
     let Some(trimming) = setup.switch.trimming else {
         return Ok(());
     };
-    let last_hops = setup
-        .switch
-        .ports
-        .iter()
-        .filter_map(|port| port.last_hop_dscp);
+    let last_hops = (setup.network.ports()).filter_map(|at| setup.network.port(at).last_hop_dscp);
     let notify = trimming.notify.map(|notify| notify.dscp);
     let mut of_headers = [trimming.dscp, trimming.return_dscp]
         .into_iter()

@@ -144,7 +144,7 @@ fn last_step(key: &str) -> &str {
 }
 
 /// The values in a table and in the tables below it, by dotted key. An empty table is a value.
-fn leaves(table: Node<'_>) -> Result<Vec<(String, Node<'_>)>, Error> {
+pub fn leaves(table: Node<'_>) -> Result<Vec<(String, Node<'_>)>, Error> {
     let mut found = Vec::new();
     for (key, node) in table.entries()? {
         let below = if node.is_table() {

@@ -69,14 +69,14 @@ impl CsigSender {
             },
             false => Scale::Wide { step },
         };
-        let settling = path.base_rtt() + ibcs.window + ibcs.window;
+        let settling = path.base_rtt + ibcs.window + ibcs.window;
         Self {
             settings,
             fraction: scale(AVAILABLE_FRACTION, ibcs.csig.fraction_step),
             drain: scale(DRAIN_TIME, ibcs.csig.delay_step.0),
             line_rate: path.line_rate.0 as f64,
             frame_bits: wire_bits(path.frame),
-            base_rtt: path.base_rtt(),
+            base_rtt: path.base_rtt,
             settling,
             rate: path.line_rate.0 as f64,
             next_update: now + settling,
@@ -114,6 +114,7 @@ impl Sender for CsigSender {
         Some(Tag {
             compact: self.settings.compact,
             signal: Signal { kind, value },
+            origin: 0,
         })
     }
 

@@ -114,7 +114,7 @@ impl Sender for Dctcp {
         self.understands_headers
     }
 
-    fn on_header(&mut self, progress: &Progress) {
+    fn on_loss(&mut self, progress: &Progress) {
         self.cut(0.5, progress.serial, progress);
     }
 }

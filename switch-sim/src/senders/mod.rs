@@ -58,8 +58,8 @@ pub trait Sender {
         false
     }
 
-    /// A header told of a lost payload, or of a long queue.
-    fn on_header(&mut self, _progress: &Progress) {}
+    /// A header told of a lost payload or of a long queue, or an overtaken packet never came.
+    fn on_loss(&mut self, _progress: &Progress) {}
 }
 
 pub fn new(settings: &SenderSettings, path: &Path, switch: &Config, now: Nanos) -> Box<dyn Sender> {

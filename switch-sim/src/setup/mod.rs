@@ -1,12 +1,19 @@
 //! A validated scenario, with every default filled in and every name resolved.
 
+mod flows;
+mod network;
+mod routing;
 mod sizes;
 
+pub use flows::{FlowList, ListedFlow, Trigger, TriggerKind};
+pub(crate) use network::host_address;
+pub use network::{Failure, Host, HostId, Link, Network, Peer, Switch, SwitchPort};
+pub(crate) use routing::UNREACHABLE;
 pub use sizes::Sizes;
 
 use crate::results::Setting;
 use std::sync::Arc;
-use switch_config::{Bytes, Class, Config, Dscp, Nanos, PortId, Rate};
+use switch_config::{Bytes, Class, Config, Dscp, Nanos, Rate};
 
 /// One scenario file.
 #[derive(Clone, Debug)]
@@ -33,22 +40,26 @@ pub struct Setup {
     pub warmup: Nanos,
     /// The number of points in each plot over time.
     pub samples: u32,
+    /// The only switch, or one that has the classes, trimming and signals of the whole fabric.
     pub switch: Arc<Config>,
-    /// The host on each of the switch's ports.
-    pub(crate) hosts: Vec<Host>,
-    pub(crate) traffic: Vec<Traffic>,
-    pub(crate) watch: Vec<(PortId, Class)>,
+    pub network: Network,
+    pub traffic: Vec<Traffic>,
+    /// Whether the results have every flow.
+    pub keeps_flows: bool,
+    pub(crate) watch: Vec<(SwitchPort, Class)>,
 }
 
 impl Setup {
-    /// What the switch's port adds on the way to its host.
     #[inline]
-    pub(crate) fn link(&self, port: PortId) -> switch_config::Cable {
-        self.switch.ports[port.index()].link.unwrap_or_default()
+    pub(crate) fn host(&self, host: HostId) -> &Host {
+        self.network.host(host)
     }
 
-    pub(crate) fn host(&self, port: PortId) -> &Host {
-        &self.hosts[port.index()]
+    /// A traffic's own generator, so that every variant of a scenario meets the same flows.
+    pub(crate) fn random_for(&self, traffic: &str) -> fastrand::Rng {
+        let mix = |seed: u64, byte| fastrand::Rng::with_seed(seed ^ u64::from(byte)).u64(..);
+        let seed = fastrand::Rng::with_seed(self.seed).u64(..);
+        fastrand::Rng::with_seed(traffic.bytes().fold(seed, mix))
     }
 
     pub(crate) fn class_of(&self, dscp: Dscp) -> Class {
@@ -57,23 +68,12 @@ impl Setup {
     }
 }
 
-/// A host and its link to the switch.
-#[derive(Clone, Copy, Debug)]
-pub struct Host {
-    pub speed: Rate,
-    pub mtu: u16,
-    /// One way.
-    pub delay: Nanos,
-    /// The most by which a frame reaches the switch late.
-    pub jitter: Nanos,
-}
-
 /// One `[traffic.NAME]` table.
 #[derive(Clone, Debug)]
 pub struct Traffic {
     pub name: String,
-    pub from: Vec<PortId>,
-    pub to: Vec<PortId>,
+    pub from: Vec<HostId>,
+    pub to: Vec<HostId>,
     pub pattern: Pattern,
     pub sender: SenderSettings,
     pub start: Nanos,
@@ -84,6 +84,10 @@ pub struct Traffic {
     /// The length of a full frame; `None` fills the MTU.
     pub frame: Option<Bytes>,
     pub min_rto: Nanos,
+    /// How long a packet may be overtaken before it counts as lost.
+    pub reorder_window: Nanos,
+    /// Each flow of a long or an incast pattern starts this much later than the one before.
+    pub stagger: Nanos,
     pub targets: Vec<Target>,
 }
 
@@ -105,6 +109,30 @@ pub enum Pattern {
         load: f64,
         sizes: Arc<Sizes>,
     },
+    /// From a file, or from a pattern such as all-to-all.
+    Listed(Arc<FlowList>),
+}
+
+impl Pattern {
+    pub fn listed(&self, place: u64) -> Option<&ListedFlow> {
+        match self {
+            Self::Listed(list) => list.flows.get(place as usize),
+            _ => None,
+        }
+    }
+
+    /// Whether its flows have no size.
+    pub fn is_long(&self) -> bool {
+        match self {
+            Self::Listed(list) => list.flows[0].size.is_none(),
+            other => matches!(other, Self::Long { .. }),
+        }
+    }
+
+    /// Whether it is one job, which is over when its last flow is.
+    pub fn is_job(&self) -> bool {
+        matches!(self, Self::Incast { every: None, .. } | Self::Listed(_)) && !self.is_long()
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -12,12 +12,16 @@ pub struct Flow {
     pub id: FlowId,
     /// A place in the set-up's traffic.
     pub traffic: usize,
+    /// Its place in its traffic's list, or else among the flows that its traffic has started.
+    pub place: u64,
     pub path: Path,
     pub started: Nanos,
     /// `None` for a long flow.
     pub size: Option<Bytes>,
     /// The payload that has arrived, each segment counted once.
     pub delivered: Bytes,
+    /// When the receiver had all of it.
+    pub completed: Option<Nanos>,
     /// Whether the flow has a turn waiting in its host's network card.
     pub has_turn: bool,
     /// When the flow's earliest timer fires.
@@ -44,7 +48,7 @@ enum Delivery {
 impl Flow {
     pub fn new(
         id: FlowId,
-        (index, traffic): (usize, &Traffic),
+        (index, traffic, place): (usize, &Traffic, u64),
         path: Path,
         size: Option<Bytes>,
         switch: &Config,
@@ -53,13 +57,15 @@ impl Flow {
         let delivery = match traffic.sender {
             SenderSettings::Constant(_) => Delivery::Unreliable { settled: 0 },
             _ => Delivery::Reliable(Box::new((
-                Recovery::new(path.base_rtt(), traffic.min_rto),
+                Recovery::new(path.base_rtt, traffic.min_rto, traffic.reorder_window),
                 Receiver::new(&traffic.sender),
             ))),
         };
         Self {
             id,
             traffic: index,
+            place,
+            completed: None,
             path,
             started: now,
             size,
@@ -100,7 +106,7 @@ impl Flow {
         can_send.then(|| self.pacer.ready().max(now))
     }
 
-    /// When the retransmission timer expires.
+    /// When the retransmission timer expires, or an overtaken packet counts as lost.
     #[inline]
     pub fn deadline(&self) -> Nanos {
         self.recovery().map_or(Nanos::MAX, Recovery::deadline)
@@ -148,6 +154,7 @@ impl Flow {
         let packet = Packet {
             source: self.path.source,
             destination: self.path.destination,
+            port: self.path.port,
             len,
             dscp: traffic.dscp,
             ecn: ecn(traffic),
@@ -215,7 +222,7 @@ impl Flow {
         if let Delivery::Reliable(ends) = &mut self.delivery
             && self.sender.understands_headers()
         {
-            self.sender.on_header(&ends.0.on_header(serial, now));
+            self.sender.on_loss(&ends.0.on_header(serial, now));
         }
     }
 
@@ -224,7 +231,7 @@ impl Flow {
         if let Delivery::Reliable(ends) = &self.delivery
             && self.sender.understands_headers()
         {
-            self.sender.on_header(&ends.0.standing(serial));
+            self.sender.on_loss(&ends.0.standing(serial));
         }
     }
 
@@ -232,10 +239,26 @@ impl Flow {
         self.sender.on_cnp(now);
     }
 
-    pub fn on_timeout(&mut self) {
-        if let Delivery::Reliable(ends) = &mut self.delivery {
+    /// [`Flow::deadline`] has come. Returns whether that was a retransmission timeout.
+    pub fn on_deadline(&mut self, now: Nanos) -> bool {
+        let Delivery::Reliable(ends) = &mut self.delivery else {
+            return false;
+        };
+        if ends.0.is_overtaken(now)
+            && let Some(progress) = ends.0.give_up_on_overtaken(now)
+        {
+            self.sender.on_loss(&progress);
+        }
+        let is_timeout = ends.0.deadline() <= now;
+        if is_timeout {
             self.sender.on_timeout(&ends.0.on_timeout());
         }
+        is_timeout
+    }
+
+    /// How many transmissions were of segments that had been sent before.
+    pub fn resent(&self) -> u32 {
+        self.next_serial - self.next_segment
     }
 }
 
@@ -250,6 +273,7 @@ fn reply(traffic: &Traffic, to: &Packet, serial: u32, body: Body) -> Packet {
     Packet {
         source: to.destination,
         destination: to.source,
+        port: to.port,
         len: REPLY_LEN,
         dscp: traffic.ack_dscp,
         ecn: ecn(traffic),

@@ -87,8 +87,8 @@ impl Receiver {
 mod tests {
     use super::*;
     use crate::network::FlowId;
-    use crate::setup::{DcqcnSettings, DctcpSettings};
-    use switch_config::{Dscp, PortId};
+    use crate::setup::{DcqcnSettings, DctcpSettings, HostId};
+    use switch_config::Dscp;
 
     /// The replies to segments that arrive 10 us apart, each given with whether it is marked.
     fn replies(sender: SenderSettings, arrivals: &[(u32, bool)]) -> Vec<Body> {
@@ -101,8 +101,9 @@ mod tests {
                 reached_switch: now,
             };
             let packet = Packet {
-                source: PortId(0),
-                destination: PortId(1),
+                source: HostId(0),
+                destination: HostId(1),
+                port: 0,
                 len: 1514,
                 dscp: Dscp::default(),
                 ecn: if ce { Ecn::Ce } else { Ecn::Ect },

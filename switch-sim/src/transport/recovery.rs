@@ -1,7 +1,7 @@
 //! The sender's side of reliable delivery: selective ACKs, fast retransmit and timeouts.
 //!
-//! One switch never reorders a flow. So a segment is lost as soon as one that was sent after it
-//! is acknowledged, which is what RACK (RFC 8985) concludes on such a path.
+//! Losses are found as by RACK (RFC 8985): a segment is lost when one that was sent after it has been
+//! acknowledged, and it is later than that one's round trip by the reordering window.
 
 use super::segments::Segments;
 use crate::network::Ack;
@@ -16,7 +16,7 @@ const MAX_BACKOFF: u32 = 10;
 struct Transmission {
     segment: u32,
     at: Nanos,
-    /// False once a trimmed header has settled its fate.
+    /// False once a trimmed header, or an ACK that overtook others, has settled its fate.
     open: bool,
 }
 
@@ -34,12 +34,17 @@ pub struct Recovery {
     min_rto: Nanos,
     backoff: u32,
     timer_started: Nanos,
+    reorder_window: Nanos,
+    /// With a reordering window: the latest transmission that has been acknowledged, and its round trip.
+    latest: (u32, Nanos),
 }
 
 impl Recovery {
     /// Starts from `base_rtt`, as a handshake over the idle path would have measured it.
-    pub fn new(base_rtt: Nanos, min_rto: Nanos) -> Self {
+    pub fn new(base_rtt: Nanos, min_rto: Nanos, reorder_window: Nanos) -> Self {
         Self {
+            reorder_window,
+            latest: Default::default(),
             acked: Segments::default(),
             flight: VecDeque::new(),
             first_serial: 0,
@@ -107,6 +112,9 @@ impl Recovery {
         let mut progress = self.standing(serial);
         progress.newly_acked =
             self.acked.insert(0..ack.next) + self.acked.insert(ack.block.clone());
+        if self.reorder_window > Nanos::ZERO {
+            return self.on_unordered_ack(progress, now);
+        }
         while self.first_serial <= serial
             && let Some(sent) = self.flight.pop_front()
         {
@@ -121,6 +129,53 @@ impl Recovery {
         }
         self.forget_false_losses();
         progress
+    }
+
+    fn on_unordered_ack(&mut self, mut progress: Progress, now: Nanos) -> Progress {
+        let place = progress.serial.checked_sub(self.first_serial);
+        if let Some(entry) = place.and_then(|place| self.flight.get_mut(place as usize)) {
+            let sent = *entry;
+            entry.open = false;
+            self.close(sent);
+            self.measure(now - sent.at);
+            self.latest = self.latest.max((progress.serial, now - sent.at));
+        }
+        if progress.newly_acked > 0 {
+            self.restart_timer(now);
+        }
+        progress.lost = self.give_up_on_overtaken(now).map(|loss| loss.serial);
+        progress
+    }
+
+    /// When the oldest transmission counts as lost, if a later one has been acknowledged.
+    #[inline]
+    fn overtaken_deadline(&self) -> Nanos {
+        let oldest = self
+            .flight
+            .front()
+            .filter(|_| self.first_serial < self.latest.0);
+        oldest.map_or(Nanos::MAX, |sent| {
+            sent.at + self.latest.1 + self.reorder_window
+        })
+    }
+
+    pub fn is_overtaken(&self, now: Nanos) -> bool {
+        self.overtaken_deadline() <= now
+    }
+
+    /// Forgets the oldest transmissions for as long as their fate is known, and names the last of
+    /// them that is lost.
+    pub fn give_up_on_overtaken(&mut self, now: Nanos) -> Option<Progress> {
+        let mut lost = None;
+        while let Some(&sent) = self.flight.front()
+            && (!sent.open || self.acked.contains(sent.segment) || self.overtaken_deadline() <= now)
+        {
+            lost = self.close(sent).then_some(self.first_serial).or(lost);
+            self.flight.pop_front();
+            self.first_serial += 1;
+        }
+        self.forget_false_losses();
+        lost.map(|serial| self.standing(serial))
     }
 
     /// The header of a transmission came through without its payload. Headers overtake data, so
@@ -173,7 +228,7 @@ impl Recovery {
         self.smoothed_rtt = (7 * self.smoothed_rtt + rtt.0) / 8;
     }
 
-    /// When the retransmission timer expires; `Nanos::MAX` with nothing in flight.
+    /// When the first of the two timers expires; `Nanos::MAX` with nothing in flight.
     #[inline]
     pub fn deadline(&self) -> Nanos {
         if self.in_flight == 0 {
@@ -181,7 +236,8 @@ impl Recovery {
         }
         // As in Linux, the least timeout bounds the margin, so a steady long queue causes none.
         let rto = self.smoothed_rtt + self.min_rto.0.max(4 * self.rtt_variation);
-        self.timer_started + Nanos(rto.saturating_mul(1 << self.backoff))
+        let timeout = self.timer_started + Nanos(rto.saturating_mul(1 << self.backoff));
+        timeout.min(self.overtaken_deadline())
     }
 }
 
@@ -191,7 +247,7 @@ mod tests {
     use std::ops::Range;
 
     fn four_in_flight() -> Recovery {
-        let mut recovery = Recovery::new(Nanos(100), Nanos(1000));
+        let mut recovery = Recovery::new(Nanos(100), Nanos(1000), Nanos::ZERO);
         (0..4).for_each(|segment| recovery.sent(segment, Nanos::ZERO));
         recovery
     }
@@ -215,6 +271,20 @@ mod tests {
             [Some(1), None]
         );
         assert_eq!(recovery.in_flight(), 1);
+    }
+
+    #[test]
+    fn an_overtaken_segment_is_lost_only_once_the_reordering_window_has_passed() {
+        let mut recovery = four_in_flight();
+        recovery.reorder_window = Nanos(30);
+        assert_eq!(recovery.on_ack(2, &ack(0, 2..3), Nanos(100)).lost, None);
+        assert_eq!(recovery.on_ack(0, &ack(1, 0..1), Nanos(120)).lost, None);
+        assert_eq!((recovery.in_flight(), recovery.deadline()), (2, Nanos(130)));
+        assert_eq!(recovery.give_up_on_overtaken(Nanos(130)).unwrap().serial, 1);
+        assert_eq!(
+            [recovery.take_lost(), recovery.take_lost()],
+            [Some(1), None]
+        );
     }
 
     #[test]

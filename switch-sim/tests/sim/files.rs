@@ -19,17 +19,17 @@ fn the_frozen_scenario_of_version_1_runs_all_of_its_traffic() {
 
 #[test]
 fn every_key_is_in_the_reference() {
-    let page = fs::read_to_string(project("docs/simulator.md")).unwrap();
+    let pages = ["docs/simulator.md", "docs/fabrics.md"];
+    let page = pages
+        .map(|it| fs::read_to_string(project(it)).unwrap())
+        .concat();
     let rows = page
         .lines()
         .filter_map(|line| line.strip_prefix("| ")?.split(" | ").next());
     let names: Vec<_> = rows.flat_map(|cell| cell.split('`')).collect();
     let keys = keys::ALL.iter().copied().flatten();
     let missing: Vec<_> = keys.filter(|key| !names.contains(key)).collect();
-    assert!(
-        missing.is_empty(),
-        "docs/simulator.md has no row for {missing:?}"
-    );
+    assert!(missing.is_empty(), "the manual has no row for {missing:?}");
 }
 
 #[test]

@@ -1,7 +1,10 @@
 //! The simulator from outside: scenario text in, results and reports out.
 
 mod claims;
+mod fabric_files;
+mod fabrics;
 mod files;
+mod jobs;
 mod models;
 mod refusals;
 mod reports;
@@ -63,6 +66,28 @@ fn results(scenario: &Scenario) -> Results {
         );
     }
     results
+}
+
+/// Two leaves of four hosts under two spines, all at 10G, with one DCTCP flow `t` from `h0` to `h4`.
+const FABRIC: &str = "
+duration = '5ms'
+[switch.profiles.default]
+[fabric]
+leaf_spine = { leaves = 2, spines = 2, hosts_per_leaf = 4 }
+speed = '10Gbps'
+[traffic.t]
+from = 'h0'
+to = 'h4'
+sender = 'dctcp'
+";
+
+fn fabric(changed: &str) -> Result<Scenario, String> {
+    Scenario::parse(Path::new("fabric.toml"), FABRIC, &changes(changed))
+        .map_err(|error| error.to_string())
+}
+
+fn run_fabric(changed: &str) -> Run {
+    results(&fabric(changed).unwrap()).runs.remove(0)
 }
 
 fn run_rack(changed: &str) -> Run {
