@@ -90,6 +90,7 @@ ROUTE = routed(Routes(20_000))
 MIXED, FULL = replace(PAIR, sizes=IMIX), replace(PAIR, sizes=(1514,))
 TWO_PAIRS = Traffic(ports=4, hosts=4, paired=True)
 BOTH = tuple(CPUS)
+FLOWLETS, SPRAY = (f'[balancing]\nmode = "{mode}"\n' for mode in ("flowlet", "packet"))
 
 MAIN = (
     beside_testpmd("mesh", "8 ports, 512 hosts, 4 classes", Switch(MESH), 0.35),
@@ -107,6 +108,8 @@ CASES = (
     beside_testpmd("route6", "route, with 20,000 IPv6 /48s", Switch(routed(Routes(20_000, v6=True)))),
     beside_testpmd("acl6", "acl, with IPv6", Switch(replace(MESH, v6=True), rules=256)),
     beside_testpmd("lag", "mesh, as 4 LAGs of 2 ports", Switch(replace(MESH, members=2))),
+    Case("flowlet", "ecmp, by flowlets", Switch(ROUTE, FLOWLETS, paths=4), (Reference("ecmp", Switch(ROUTE, paths=4), 0.8),)),
+    Case("spray", "ecmp, by packets", Switch(ROUTE, SPRAY, paths=4), (Reference("ecmp", Switch(ROUTE, paths=4)),)),
     beside_mesh("csig", "mesh, CSIG scrubbed and updated", Switch(replace(MESH, tag=WIDE_CSIG_TAG)), 0.85),
     beside_mesh("wred", "mesh, with WRED too", Switch(MESH, configs.WRED)),
     beside_mesh("sonic", "mesh, with pools, groups and maps", Switch(MESH, configs.SONIC, port_keys=configs.sonic_keys), 0.75),

@@ -10,7 +10,8 @@ macro_rules! tables {
 
 tables! {
     TOP "the top of the file": version seed routes_file dataplane control buffer pools profiles
-        group_profiles schedulers maps classes dualq trimming mirror pfc ibcs bridge ports lags interfaces routes neighbors acls;
+        group_profiles schedulers maps classes dualq trimming mirror pfc ibcs balancing bridge ports lags
+        interfaces routes neighbors acls;
     DATAPLANE "[dataplane]": cores hugepages idle eal_args catch_up;
     CONTROL "[control]": socket group metrics;
     BUFFER "[buffer]": size cell policy storage;
@@ -35,6 +36,7 @@ tables! {
         per_packet_delay buckets;
     BUCKETS "[ibcs.csig.buckets]": bandwidth fraction delay drain;
     UDP "[[ibcs.udp]]": port offset width metric operator step uninitialized;
+    BALANCING "[balancing]": mode idle;
     BRIDGE "[bridge]": learning aging capacity;
     PORT "[[ports]]": name range device speed mtu link forward_link_local macs ibcs locator profiles vlan trunk worker rx_queues
         merge_tcp last_hop_dscp pfc_delay pfc_headroom maps groups schedulers lossless pfc_watchdog

@@ -1,8 +1,8 @@
 //! The written forms of keywords, addresses, code points and devices.
 
 use crate::{
-    DeviceKind, Dialect, Dscp, EcnCodePoint, Error, FromNode, Hugepages, IbcsRole, Idle, MacAddr,
-    MarkAt, Metric, Node, Operator, Overflow, Policy, Side, Storage, did_you_mean,
+    BalancingMode, DeviceKind, Dialect, Dscp, EcnCodePoint, Error, FromNode, Hugepages, IbcsRole,
+    Idle, MacAddr, MarkAt, Metric, Node, Operator, Overflow, Policy, Side, Storage, did_you_mean,
 };
 use std::fmt;
 use std::path::PathBuf;
@@ -29,6 +29,7 @@ keywords! {
     Idle { Sleep "sleep", Poll "poll" }
     Policy { Dt "dt", Static "static", Preemptive "preemptive", Abm "abm" }
     Side { Ingress "ingress", Egress "egress" }
+    BalancingMode { Hash "hash", Flowlet "flowlet", Packet "packet" }
     Storage { Mbuf "mbuf", Cells "cells" }
     MarkAt { Enqueue "enqueue", Dequeue "dequeue" }
     EcnCodePoint { NotEct "not_ect", Ect1 "ect1", Ect0 "ect0", Ce "ce" }

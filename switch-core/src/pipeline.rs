@@ -231,8 +231,18 @@ impl<F: Frame> Pipeline<F> {
             signal::scrub(batch, links, ibcs, cx);
         }
         if batch.needs(Pending::PATH) {
-            let (ports, detours) = (&self.router.snapshot().ports, &mut self.detours);
-            path::run(batch, links, Members { ports, detours }, cx);
+            let (ports, detours) = (&self.router.snapshot.ports, &mut self.detours);
+            let adaptive = &mut self.router.adaptive;
+            path::run(
+                batch,
+                links,
+                Members {
+                    ports,
+                    detours,
+                    adaptive,
+                },
+                cx,
+            );
         }
         if let Some(ibcs) = ibcs {
             signal::strip(batch, links, ibcs, cx);
@@ -357,7 +367,7 @@ impl<F: Frame> Pipeline<F> {
     /// Follows a new snapshot, and routes the packets that wait for neighbours again, in order, before
     /// a newer one can pass.
     fn retry_waiting<H: Host<Frame = F>>(&mut self, tables: Tables, cx: &mut Context<H>) {
-        let (snapshot, waiting) = (self.router.snapshot(), self.router.waiting());
+        let (snapshot, waiting) = (&self.router.snapshot, self.router.waiting());
         self.detours
             .follow(snapshot.version.serial, snapshot.last_return);
         for later in (0..waiting).step_by(BURST).rev() {
@@ -414,6 +424,7 @@ impl<F: Frame> Pipeline<F> {
         }
         self.enqueue.preempt(tm, cx);
         tm.publish_use(cx);
+        self.router.adaptive.configure(&tables.plan.config);
         self.router.adopt(&tables.plan.routes);
         self.retry_waiting(tables, cx);
     }

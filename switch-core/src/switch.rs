@@ -10,6 +10,7 @@ use crate::stages::filter::Filter;
 use crate::stages::handoff::{Handoff, ring_size};
 use crate::stages::route::Router;
 use crate::stats::{FdbEntry, NeighborEntry, PortState, RouteEntry, Stats};
+use crate::tables::adaptive::Adaptive;
 use crate::tables::fdb::Key;
 use crate::tables::fib::Fib;
 use crate::tables::interface::Interface;
@@ -99,7 +100,8 @@ impl Switch {
                     &shared.counters,
                     shared.abm.clone(),
                 );
-                let router = Router::new(plan.routes.clone(), channel, lossless);
+                let adaptive = Adaptive::new(&plan.config);
+                let router = Router::new(plan.routes.clone(), channel, adaptive, lossless);
                 let pipeline = Pipeline::new(router, handoff, tm, lossless);
                 Worker::new(id, plan.clone(), shared.clone(), pipeline)
             });

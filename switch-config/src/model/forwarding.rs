@@ -14,6 +14,21 @@ pub struct Bridge {
     pub capacity: usize,
 }
 
+/// `[balancing]`: the choice among a LAG's members and a route's next hops.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Balancing {
+    pub mode: BalancingMode,
+    /// The gap that ends a flowlet.
+    pub idle: Nanos,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BalancingMode {
+    Hash,
+    Flowlet,
+    Packet,
+}
+
 /// A link's `vlan` and `trunk`. With neither, tags pass through unchanged.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Vlans {

@@ -34,6 +34,7 @@ pub struct Config {
     pub mirror: Option<Mirror>,
     pub pfc: Pfc,
     pub ibcs: Option<Ibcs>,
+    pub balancing: Balancing,
     pub bridge: Bridge,
     pub ports: Vec<Port>,
     pub lags: Vec<Lag>,

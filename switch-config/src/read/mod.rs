@@ -84,6 +84,7 @@ pub fn read(document: &Document<'_>, more: MoreRoutes<'_>) -> Result<Loaded, Err
         mirror: None,
         pfc: traffic::pfc(top)?,
         ibcs: signalling::read(top, &mut warnings)?,
+        balancing: platform::balancing(top)?,
         bridge: platform::bridge(top)?,
         ports: Vec::new(),
         lags: Vec::new(),

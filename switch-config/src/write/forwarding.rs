@@ -11,6 +11,10 @@ use std::ops::RangeInclusive;
 pub fn write(config: &Config, sheet: &mut Sheet) {
     let bridge = config.bridge;
     sheet
+        .heading("[balancing]")
+        .text("mode", config.balancing.mode)
+        .text("idle", config.balancing.idle);
+    sheet
         .heading("[bridge]")
         .bare("learning", bridge.learning)
         .text("aging", bridge.aging)

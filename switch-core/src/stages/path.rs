@@ -1,8 +1,10 @@
-//! Chooses the egress port of each frame that has only a link so far: for a LAG, by the flow hash.
+//! Chooses the egress port of each frame that has only a link so far: for a LAG, by the flow hash or by load.
 
 use crate::context::Context;
 use crate::host::{Host, Step};
 use crate::packet::{Batch, DropReason, Flags, Frame, Next, Packet, flow};
+use crate::stats::counters::Counters;
+use crate::tables::adaptive::Adaptive;
 use crate::tables::detours::{Detours, UpSince};
 use crate::tables::links::Links;
 use crate::tables::multipath::{Ranking, Salt};
@@ -12,6 +14,7 @@ use switch_config::{Nanos, PortId};
 pub struct Members<'a> {
     pub ports: &'a UpSince,
     pub detours: &'a mut Detours,
+    pub adaptive: &'a mut Adaptive,
 }
 
 #[inline(never)]
@@ -25,7 +28,7 @@ pub fn run<H: Host>(
         let port = match packet.next {
             Next::Link(link) => match *links.all[link.index()].members {
                 [port] => port,
-                ref members => lags.choose(members, packet, links.seed, cx.now),
+                ref members => lags.choose(members, packet, links.seed, (cx.now, cx.counters)),
             },
             Next::Ingress => packet.meta.ingress,
             _ => continue,
@@ -47,18 +50,25 @@ impl Members<'_> {
         members: &[PortId],
         packet: &mut Packet<impl Frame>,
         seed: u64,
-        now: Nanos,
+        (now, counters): (Nanos, &Counters),
     ) -> PortId {
         let flow = flow::hash(seed, packet.frame.bytes(), &packet.meta);
+        let port = |member: usize| match self.ports.is_up(members[member].index()) {
+            true => &members[member..=member],
+            false => &[],
+        };
+        let ranking = self.adaptive.rank(
+            (Ranking::new(flow, Salt::Lag), packet.meta.len),
+            (members.len(), port),
+            (now, |port| counters.load(port)),
+        );
         let chosen = self.detours.choose(
             || flow,
             now,
             #[inline(always)]
             |usable| {
                 let is_up = |member: usize| usable.has(self.ports, members[member].index());
-                Ranking::new(flow, Salt::Lag)
-                    .pick(members.len(), is_up)
-                    .ok_or(())
+                ranking.pick(members.len(), is_up).ok_or(())
             },
         );
         let (member, is_detour) = chosen.unwrap_or_default();

@@ -4,7 +4,7 @@ use super::histogram::Histograms;
 use crate::packet::{DropReason, QueueId};
 use bytemuck::Zeroable;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use switch_config::{Bytes, CLASSES, MAX_POOLS, PoolId};
+use switch_config::{Bytes, CLASSES, MAX_POOLS, PoolId, PortId};
 
 #[derive(Default, Zeroable)]
 #[repr(transparent)]
@@ -175,6 +175,16 @@ pub fn net<'a>(counters: impl Iterator<Item = &'a Counter>) -> u64 {
 }
 
 impl Counters {
+    /// The bytes that a port has sent, and that its queues hold, whichever worker owns it.
+    pub fn load(&self, port: PortId) -> (u64, u64) {
+        let sent = self
+            .ports
+            .iter()
+            .map(|ports| ports[port.index()].tx_bytes.get());
+        let queued = QueueId::all_of(port).map(|id| self.queues[id.index()].depth_bytes.get());
+        (sent.sum(), queued.sum())
+    }
+
     pub fn new(workers: usize, ports: usize) -> Self {
         Self {
             workers: bytemuck::zeroed_slice_box(workers),

@@ -5,7 +5,7 @@ use super::detours::{UpSince, Usable};
 use super::fib::{Fib, Target};
 use super::interface::{Egress, Interface};
 use super::links::Links;
-use super::multipath::{Ranking, Salt};
+use super::multipath::Ranking;
 use crate::packet::{DropReason, Punt};
 use crate::random::absorb;
 use std::net::IpAddr;
@@ -25,6 +25,8 @@ pub struct Snapshot {
     /// An interface is up if any of its ports is.
     interfaces: UpSince,
     gateways: UpSince,
+    /// For each gateway, the ports that are up and may lead to it; none unless it is live.
+    gateway_ports: Box<[Box<[PortId]>]>,
     /// The serial number of the last snapshot in which any of those came up.
     pub last_return: u64,
     /// Whether the slow path wants to hear of the use of any gateway.
@@ -48,6 +50,7 @@ pub struct Adjacency {
     pub rewrite: Rewrite,
     pub hop: NextHop,
     reach: Reach,
+    heard_on: Option<PortId>,
     /// Whether it is live and known, and nobody wants to hear of its use.
     is_ready: bool,
     /// Whether routes may use it as a gateway.
@@ -128,6 +131,7 @@ impl Snapshot {
                 rewrite: Rewrite::new(hop.interface, fib.interface(hop.interface), mac),
                 hop,
                 reach: status.reach,
+                heard_on: status.heard_on,
                 live,
                 report_use: up && status.report_use,
             }
@@ -152,7 +156,21 @@ impl Snapshot {
         let interfaces = UpSince::new(up.iter().copied(), before.map(|it| &it.interfaces), serial);
         let live = adjacencies[..fib.gateways.len()].iter().map(|it| it.live);
         let gateways = UpSince::new(live, before.map(|it| &it.gateways), serial);
+        let ports_to = |it: &Adjacency| {
+            let own = it.heard_on.map(|port| &*links.link_of(port).members);
+            let ports = own
+                .unwrap_or(&fib.interface(it.hop.interface).ports)
+                .iter()
+                .copied();
+            ports
+                .filter(|&port| it.live && links.port(port).up)
+                .collect()
+        };
         Self {
+            gateway_ports: adjacencies[..fib.gateways.len()]
+                .iter()
+                .map(ports_to)
+                .collect(),
             last_return: ports
                 .latest()
                 .max(interfaces.latest())
@@ -174,6 +192,11 @@ impl Snapshot {
     }
 
     #[inline(always)]
+    pub fn ports_to(&self, gateway: u32) -> &[PortId] {
+        &self.gateway_ports[gateway as usize]
+    }
+
+    #[inline(always)]
     pub fn find(&self, hop: NextHop) -> Option<&Adjacency> {
         slots(hop, self.index.len())
             .map_while(|slot| self.adjacencies.get(self.index[slot] as usize))
@@ -186,7 +209,7 @@ impl Snapshot {
         &self,
         entry: u32,
         destination: impl Fn() -> IpAddr,
-        flow: impl Fn() -> u64,
+        rank: impl FnOnce(&[u32]) -> Ranking,
     ) -> Option<&Rewrite> {
         let adjacency = match self
             .fib
@@ -198,7 +221,7 @@ impl Snapshot {
             None => match self.fib.entry(entry).target {
                 Target::Via(group) if !self.reports_gateways => {
                     let members = self.fib.members_of(group);
-                    let member = Ranking::new(flow(), Salt::Ecmp).first(members.len());
+                    let member = rank(members).first(members.len());
                     self.adjacencies.get(*members.get(member)? as usize)?
                 }
                 Target::Connected(interface) => self.find(NextHop {
@@ -212,12 +235,12 @@ impl Snapshot {
     }
 
     /// The way to a destination whose longest prefix has the FIB's `entry`: by the longest prefix
-    /// that has a `usable` path. `report` is told of the neighbours that the slow path wants to hear of.
+    /// that has a `usable` path. `rank` orders a route's gateways. `report` is told of the neighbours that the slow path wants to hear of.
     pub fn resolve(
         &self,
         mut entry: u32,
         destination: impl Fn() -> IpAddr,
-        (flow, usable): (impl Fn() -> u64, &Usable),
+        (mut rank, usable): (impl FnMut(&[u32]) -> Ranking, &Usable),
         mut report: impl FnMut(NextHop),
     ) -> Result<&Rewrite, Punt> {
         let mut visit = |adjacency: &Adjacency| {
@@ -239,7 +262,7 @@ impl Snapshot {
                         |member: usize| usable.has(&self.gateways, members[member] as usize);
                     let member = match members.len() {
                         1 => is_live(0).then_some(0),
-                        count => Ranking::new(flow(), Salt::Ecmp).pick(count, is_live),
+                        count => rank(members).pick(count, is_live),
                     };
                     if let Some(member) = member {
                         break gateway(member);

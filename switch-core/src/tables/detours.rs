@@ -1,15 +1,13 @@
 //! Keeps a flow in order when its LAG member or next hop comes back: it stays on its detour until the
 //! frames that it has sent that way have left.
 //!
-//! Flows share the entries of a fixed table, which may keep one on its detour for longer. An entry
-//! names no path. It has the serial number of a snapshot, and its flows ignore the paths that have
-//! come up since.
+//! A flow is pinned to the serial number of a snapshot, and ignores the paths that have come up since.
 
+use super::pins::Pins;
 use crate::packet::QueueId;
 use std::cell::Cell;
 use switch_config::Nanos;
 
-const ENTRIES: usize = 4096;
 const DOWN: u64 = u64::MAX;
 
 /// For each of some paths, the serial number of the snapshot since which it has been up.
@@ -63,7 +61,7 @@ impl Usable {
 /// One worker's flows that are on detours.
 pub struct Detours {
     /// A serial number, and when a frame last took a detour, in nanoseconds.
-    entries: Box<[(u64, u64)]>,
+    entries: Pins,
     /// The queues that may still hold such frames, each with when it was last given one.
     queues: Vec<(QueueId, Nanos)>,
     /// Every such frame from before this has left.
@@ -80,7 +78,7 @@ pub struct Detours {
 impl Detours {
     pub fn new(queues: usize) -> Self {
         Self {
-            entries: vec![(0, 0); ENTRIES].into(),
+            entries: Pins::new(),
             queues: Vec::with_capacity(queues),
             left_before: Nanos::ZERO,
             delayed_until: Nanos::ZERO,
@@ -116,8 +114,7 @@ impl Detours {
         now: Nanos,
         mut pick: impl FnMut(&Usable) -> Result<T, E>,
     ) -> Result<(T, bool), E> {
-        let place = || (flow() >> 20) as usize % ENTRIES;
-        let held = self.hold_flows().then(|| self.entries[place()]);
+        let held = self.hold_flows().then(|| *self.entries.of(flow()));
         let held = held
             .filter(|&(serial, last)| Some(serial) >= self.started && last >= self.left_before.0);
         let first = held.map_or(self.serial, |(serial, _)| serial);
@@ -130,7 +127,7 @@ impl Detours {
             match (pick(&usable), usable.refused.get()) {
                 (Ok(path), None) => return Ok((path, false)),
                 (Ok(path), Some(_)) => {
-                    self.entries[place()] = (first, now.0);
+                    *self.entries.of(flow()) = (first, now.0);
                     self.started = self.started.or(Some(self.serial));
                     return Ok((path, true));
                 }

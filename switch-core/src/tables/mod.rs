@@ -3,6 +3,7 @@
 //! for all of them before they wait for one.
 
 pub mod acl;
+pub mod adaptive;
 pub mod adjacency;
 pub mod classes;
 pub mod detours;
@@ -14,6 +15,7 @@ pub mod lists;
 pub mod lpm;
 pub mod maps;
 pub mod multipath;
+mod pins;
 pub mod scope;
 pub mod vlan;
 pub mod waiting;

@@ -11,12 +11,19 @@ pub enum Salt {
 
 /// One flow's order of preference among some paths.
 #[derive(Clone, Copy)]
-pub struct Ranking(u64);
+pub struct Ranking(pub(super) u64);
 
 impl Ranking {
     #[inline(always)]
     pub fn new(flow: u64, salt: Salt) -> Self {
         Self(mix(flow.wrapping_add(salt as u64)))
+    }
+
+    /// One whose first choice among `count` paths is `path`.
+    #[inline(always)]
+    pub fn with_first(self, path: usize, count: usize) -> Self {
+        let share = u64::from(u32::MAX / count as u32);
+        Self((share * path as u64 + share / 2) << 32 | self.0 & u64::from(u32::MAX))
     }
 
     #[inline(always)]

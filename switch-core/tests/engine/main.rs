@@ -2,6 +2,7 @@
 
 mod accounting;
 mod acl;
+mod adaptive;
 mod aging;
 mod allocation;
 mod batches;

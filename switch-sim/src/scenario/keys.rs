@@ -71,7 +71,7 @@ pub const FAT_TREE: &[&str] = &["k", "hosts_per_leaf"];
 /// Of `[hosts.NAME]`, in a fabric only.
 pub const FABRIC_HOSTS: &[&str] = &["switch", "loss"];
 /// Of `[fabric.switches.NAME]`.
-pub const OWN_SWITCH: &[&str] = &["latency", "buffer", "profiles", "pfc", "acls"];
+pub const OWN_SWITCH: &[&str] = &["latency", "buffer", "profiles", "pfc", "balancing", "acls"];
 /// Of `[[fabric.links]]`.
 pub const LINK: &[&str] = &[
     "between",

@@ -236,3 +236,17 @@ fn the_examples_in_the_manual_load() {
         );
     }
 }
+
+#[test]
+fn spraying_fills_unequal_paths_and_needs_a_reordering_window_to_resend_nothing() {
+    let sprayed = |window| {
+        run_fabric(&format!(
+            "switch.balancing.mode = packet; fabric.uplink_speed = 6G; traffic.t.reorder_window = {window}; warmup = 1ms
+             fabric.links = [{{ between = ['spine0', 'leaf1'], delay = '20us' }}]"
+        ))
+    };
+    let (tolerant, strict) = (sprayed("40us"), sprayed("0s"));
+    assert_eq!(traffic(&tolerant, "t").resent, 0);
+    assert_near(traffic(&tolerant, "t").goodput_bps as f64, TCP_AT_10G, 0.02);
+    assert!(traffic(&strict, "t").resent > 0 && traffic(&strict, "t").goodput_bps < 6_000_000_000);
+}

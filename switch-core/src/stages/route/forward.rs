@@ -6,12 +6,15 @@ use crate::context::Context;
 use crate::host::{Host, Step};
 use crate::packet::{Batch, DropReason, Flags, Frame, Next, Packet, Pending, Punt, flow};
 use crate::slowpath::Channel;
+use crate::stats::counters::Counters;
+use crate::tables::adaptive::Adaptive;
 use crate::tables::adjacency::{Rewrite, Snapshot};
 use crate::tables::detours::Detours;
 use crate::tables::fib::Fib;
 use crate::tables::interface::Egress;
 use crate::tables::links::Links;
 use crate::tables::lpm::{Address, Lpm, Query};
+use crate::tables::multipath::{Ranking, Salt};
 use crate::tables::scope::Scope;
 use crate::tables::vlan;
 use std::slice::Iter;
@@ -32,13 +35,37 @@ impl<F: Frame> Router<F> {
         check(batch, &self.snapshot.fib, v4, v6);
         let (snapshot, rest) = (&*self.snapshot, &mut self.unready);
         let ready = (!detours.hold_flows()).then_some((snapshot, links.seed));
-        route_all(&snapshot.fib.v4, v4, batch, ready, rest);
-        route_all(&snapshot.fib.v6, v6, batch, ready, rest);
+        if self.adaptive.is_on() {
+            let (adaptive, at) = (&mut self.adaptive, (cx.now, cx.counters));
+            route_all(
+                &snapshot.fib.v4,
+                v4,
+                batch,
+                ready,
+                rest,
+                #[inline(always)]
+                |frame, paths| rank(adaptive, frame, (snapshot, paths), at),
+            );
+            route_all(
+                &snapshot.fib.v6,
+                v6,
+                batch,
+                ready,
+                rest,
+                #[inline(always)]
+                |frame, paths| rank(adaptive, frame, (snapshot, paths), at),
+            );
+        } else {
+            route_all(&snapshot.fib.v4, v4, batch, ready, rest, by_hash);
+            route_all(&snapshot.fib.v6, v6, batch, ready, rest, by_hash);
+        }
         let mut routes = Routes {
             snapshot,
             channel: &mut self.channel,
             links,
             detours,
+            adaptive: &mut self.adaptive,
+            counters: cx.counters,
             now: cx.now,
         };
         // The slow path hears of neighbours in the order of the packets, whatever their version.
@@ -97,6 +124,7 @@ fn route_all<A: Address>(
     batch: &mut Batch<impl Frame>,
     ready: Option<(&Snapshot, u64)>,
     unready: &mut Vec<(Version, u16, u32)>,
+    mut rank: impl FnMut((Ranking, u16), &[u32]) -> Ranking,
 ) {
     if queries.is_empty() {
         return;
@@ -104,7 +132,7 @@ fn route_all<A: Address>(
     trie.lookup_all(queries);
     let mut rest = queries.iter();
     while let Some(query) = match ready {
-        Some((snapshot, seed)) => route_ready(&mut rest, batch, snapshot, seed),
+        Some((snapshot, seed)) => route_ready(&mut rest, batch, snapshot, seed, &mut rank),
         None => rest.next(),
     } {
         unready.push((A::VERSION, query.index, query.found));
@@ -120,6 +148,7 @@ fn route_ready<'a, A: Address>(
     batch: &mut Batch<impl Frame>,
     snapshot: &Snapshot,
     seed: u64,
+    rank: &mut impl FnMut((Ranking, u16), &[u32]) -> Ranking,
 ) -> Option<&'a Query<A>> {
     let (packets, pending) = (&mut batch.packets[..], &mut batch.pending);
     let mut route = |query: &Query<A>| {
@@ -137,7 +166,15 @@ fn route_ready<'a, A: Address>(
             query.found,
             || header.destination_address(),
             #[inline(always)]
-            || flow::hash_ip(seed, A::VERSION, payload),
+            |gateways| {
+                rank(
+                    (
+                        Ranking::new(flow::hash_ip(seed, A::VERSION, payload), Salt::Ecmp),
+                        packet.meta.len,
+                    ),
+                    gateways,
+                )
+            },
         )?;
         if packet.meta.payload() > rewrite.mtu.into() || packet.meta.flags.contains(Flags::TRACED) {
             return None;
@@ -153,12 +190,35 @@ fn route_ready<'a, A: Address>(
     stopped
 }
 
+#[inline(always)]
+fn by_hash((hashed, _): (Ranking, u16), _: &[u32]) -> Ranking {
+    hashed
+}
+
+/// A frame's order of preference among a route's gateways.
+#[inline(always)]
+fn rank(
+    adaptive: &mut Adaptive,
+    frame: (Ranking, u16),
+    (snapshot, gateways): (&Snapshot, &[u32]),
+    (now, counters): (Nanos, &Counters),
+) -> Ranking {
+    let ports = |path: usize| snapshot.ports_to(gateways[path]);
+    adaptive.rank(
+        frame,
+        (gateways.len(), ports),
+        (now, |port| counters.load(port)),
+    )
+}
+
 /// What it takes to go from a FIB entry to a neighbour.
 pub(super) struct Routes<'a> {
     pub snapshot: &'a Snapshot,
     pub channel: &'a mut Channel,
     pub links: &'a Links,
     pub detours: &'a mut Detours,
+    pub adaptive: &'a mut Adaptive,
+    pub counters: &'a Counters,
     pub now: Nanos,
 }
 
@@ -234,9 +294,18 @@ impl<'a> Routes<'a> {
         let flow = || flow::hash(self.links.seed, packet.frame.bytes(), meta);
         let (way, is_detour) = self.detours.choose(flow, self.now, |usable| {
             let report = |hop| _ = self.channel.report_use(hop, true, meta.ingress, self.now);
+            let rank = |gateways: &[u32]| {
+                let frame = (Ranking::new(flow(), Salt::Ecmp), meta.len);
+                rank(
+                    self.adaptive,
+                    frame,
+                    (self.snapshot, gateways),
+                    (self.now, self.counters),
+                )
+            };
             match self
                 .snapshot
-                .resolve(entry, destination, (flow, usable), report)
+                .resolve(entry, destination, (rank, usable), report)
             {
                 Err(refusal @ Punt::Refused(_)) => Err(refusal),
                 way => Ok(way),

@@ -10,6 +10,7 @@ mod punt;
 
 use crate::packet::{BATCH, Packet};
 use crate::slowpath::{Channel, MAX_REPLY};
+use crate::tables::adaptive::Adaptive;
 use crate::tables::adjacency::Snapshot;
 use crate::tables::lpm::Queries;
 use crate::tables::waiting::{self, Waiting};
@@ -20,7 +21,9 @@ use switch_wire::ip::Version;
 
 /// One worker's routing state.
 pub struct Router<F> {
-    snapshot: Arc<Snapshot>,
+    pub snapshot: Arc<Snapshot>,
+    /// Also chooses among the members of LAGs.
+    pub adaptive: Adaptive,
     pub channel: Channel,
     queries: Queries,
     /// The packets of a batch that need every rule: each one's version, place and FIB entry.
@@ -34,8 +37,14 @@ pub struct Router<F> {
 
 impl<F> Router<F> {
     /// So many `lossless` packets can wait for neighbours, beyond the limit of others.
-    pub fn new(snapshot: Arc<Snapshot>, channel: Channel, lossless: usize) -> Self {
+    pub fn new(
+        snapshot: Arc<Snapshot>,
+        channel: Channel,
+        adaptive: Adaptive,
+        lossless: usize,
+    ) -> Self {
         Self {
+            adaptive,
             snapshot,
             channel,
             queries: (Vec::with_capacity(BATCH), Vec::with_capacity(BATCH)),
@@ -72,10 +81,6 @@ impl<F> Router<F> {
             ..waiting::CAPACITY => Some(Source::ByXoff),
             count => (count < self.waiting.capacity()).then_some(Source::Headroom),
         }
-    }
-
-    pub fn snapshot(&self) -> &Snapshot {
-        &self.snapshot
     }
 
     /// When there is next something to do; `Nanos::MAX` for never.

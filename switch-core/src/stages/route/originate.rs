@@ -56,6 +56,8 @@ impl<F: Frame> Router<F> {
                 channel: &mut self.channel,
                 links,
                 detours,
+                adaptive: &mut self.adaptive,
+                counters: cx.counters,
                 now: cx.now,
             };
             let routed = icmp.and_then(|header| {
