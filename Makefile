@@ -64,7 +64,7 @@ bench: build
 .PHONY: demo
 demo: build
 	@scripts/setup.sh demo
-	@scripts/lab/isolated.sh python3 scripts/lab/demo.py target/release/cellswitch target/demo $(ARGS)
+	@target/release/cellswitch lab --out target/demo $(ARGS)
 
 .PHONY: rfc2544
 rfc2544: build

@@ -67,7 +67,7 @@ Version: $version
 Architecture: $(dpkg --print-architecture)
 Maintainer: $maintainer
 Installed-Size: $(du --summarize --apparent-size -k "$root" | cut -f1)
-Depends: $libraries, $(plugins "$abi" "${DRIVERS[@]}")
+Depends: iproute2, $libraries, $(plugins "$abi" "${DRIVERS[@]}")
 Recommends: $(plugins "$abi" "${HEAVY_DRIVERS[@]}")
 Suggests: dpdk, librte-meta-net
 Section: net

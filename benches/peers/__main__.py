@@ -5,13 +5,13 @@ import os
 import sys
 from pathlib import Path
 
-from . import plot, rates, stages, sweeps, wires
+from . import plot, rates, simulator, stages, sweeps, wires
 from .cases import ALIASES, BY_KEY, CASES, EXTRA, MAIN, SWEEPS, Case
 from .programs import Cellswitch, isolate, most_dpdk_ports
 from .turns import Method
 
 GROUPS = {"main": [case.key for case in MAIN], "sweeps": [sweep.key for sweep in SWEEPS]}
-OTHER_PARTS = ["stages", "tcp", "latency", "shaper"]
+OTHER_PARTS = ["stages", "tcp", "latency", "shaper", "sim"]
 EVERYTHING = [*(case.key for case in CASES), *GROUPS["sweeps"], *OTHER_PARTS]
 
 
@@ -83,6 +83,8 @@ def main() -> None:
         wires.latency(options.rounds * 400)
     if "shaper" in wanted:
         wires.shaper()
+    if "sim" in wanted:
+        simulator.measure(max(1, options.rounds // 5))
 
 
 try:

@@ -8,6 +8,7 @@ mod control;
 mod failure;
 mod files;
 mod folder;
+mod lab;
 mod logging;
 mod metrics;
 mod render;

@@ -31,6 +31,10 @@ pub struct Output {
 }
 
 impl Output {
+    pub fn folder(&self) -> &Path {
+        &self.out
+    }
+
     /// Finds out before a long run whether its results can be kept, and without losing `inputs`.
     pub fn prepare(&self, inputs: &[PathBuf]) -> Result<(), BadInput> {
         let inputs = inputs.iter().filter_map(|path| FileId::of(path));

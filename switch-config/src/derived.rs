@@ -135,6 +135,17 @@ impl Config {
         profile
     }
 
+    /// Gives one queue a profile, under the name of one that is the same if there is any.
+    pub fn set_own_profile(&mut self, port: PortId, class: Class, profile: Profile) {
+        let alike = self.profiles.iter().find(|(_, other)| **other == profile);
+        let name = alike.map_or_else(
+            || format!("port{}-class{}", port.0, class.id()),
+            |(name, _)| name.clone(),
+        );
+        self.profiles.insert(name.clone(), profile);
+        self.ports[port.index()].profiles[class.index()] = Some(name);
+    }
+
     /// The cells that the longest frame of `port` takes, tags included. A frame counts towards the
     /// depth at which it is marked, so a floor must lie above this.
     pub fn full_frame(&self, port: PortId) -> Bytes {

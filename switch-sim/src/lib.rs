@@ -18,7 +18,7 @@ mod senders;
 pub mod setup;
 mod transport;
 
-pub use run::{Footprint, RunError, run, run_all};
+pub use run::{Footprint, LabFlow, LabRun, RunError, run, run_all};
 pub use scenario::keys;
 pub use setup::{Scenario, Setup};
 

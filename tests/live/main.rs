@@ -17,6 +17,7 @@ mod package;
 mod peers;
 mod pfc;
 mod router;
+mod scenarios;
 mod scripts;
 mod signals;
 mod soak;

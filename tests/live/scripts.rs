@@ -1,4 +1,4 @@
-//! Short runs of `make demo` and `make rfc2544`.
+//! Short runs of `make rfc2544`.
 
 use crate::lab::{Lab, PROGRAM, lab};
 
@@ -20,28 +20,6 @@ fn row(report: &str, label: &str) -> Vec<f64> {
         .unwrap_or_else(|| panic!("{report}"))
         .split_whitespace();
     words.filter_map(|word| word.parse().ok()).collect()
-}
-
-#[test]
-fn the_demo_measures_each_policy_with_one_port_congested_and_with_four() {
-    let lab = lab!();
-    let report = script(&lab, "demo.py", "--seconds 1");
-    let [tail_drop, tuned, dynamic, low] = [
-        "tail drop",
-        "static ECN at 300 KB",
-        "dynamic ECN",
-        "static ECN at 30 KB",
-    ]
-    .map(|policy| row(&report, policy));
-
-    // Goodput, drops, marks and two delays, twice. A loaded machine may fill no queue far.
-    for figures in [&tail_drop, &tuned, &dynamic, &low] {
-        assert_eq!(figures.len(), 10, "{report}");
-        assert!(figures[0] > 0.0 && figures[5] > 0.0, "{report}");
-    }
-    assert_eq!([tail_drop[2], tail_drop[7]], [0.0; 2], "{report}");
-    assert!(low[2] > 0.0 && low[7] > 0.0, "{report}");
-    assert!(report.contains(&format!("tail drop lost {} packets", tail_drop[1])));
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod check;
 mod devices;
 mod events;
 mod import;
+mod lab;
 mod manual;
 mod record;
 mod replay;
@@ -69,6 +70,8 @@ enum Command {
     Record(record::Args),
     /// Runs modelled senders against the engine, in virtual time
     Sim(sim::Args),
+    /// Builds a scenario's switches and hosts for real, in namespaces, and runs it with Linux's TCP
+    Lab(lab::Args),
     /// Draws the results of several runs side by side
     Report(report::Args),
     /// Prints a shell's completion script
@@ -95,6 +98,7 @@ impl Cli {
             Command::Trace(args) => args.run(&socket),
             Command::Record(args) => args.run(&socket),
             Command::Sim(args) => args.run(),
+            Command::Lab(args) => args.run(),
             Command::Report(args) => args.run(),
             Command::Completions(args) => args.run(),
             Command::Manual => manual::print(),

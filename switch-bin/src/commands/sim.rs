@@ -33,7 +33,7 @@ pub struct Args {
     jobs: Option<NonZeroUsize>,
 }
 
-fn change(text: &str) -> Result<(String, String), &'static str> {
+pub fn change(text: &str) -> Result<(String, String), &'static str> {
     let (key, value) = text.split_once('=').ok_or("write KEY=VALUE")?;
     Ok((key.trim().to_owned(), value.to_owned()))
 }
@@ -66,7 +66,7 @@ fn with_progress<T>(bar: &ProgressBar, work: impl FnOnce() -> T) -> T {
 }
 
 /// A job's makespan means little unless all of its flows finished.
-fn unfinished_jobs(scenario: &Scenario, results: &Results) -> Vec<String> {
+pub fn unfinished_jobs(scenario: &Scenario, results: &Results) -> Vec<String> {
     let mut warnings = Vec::new();
     for (setup, run) in scenario.setups.iter().zip(&results.runs) {
         for (traffic, result) in setup.traffic.iter().zip(&run.traffic) {

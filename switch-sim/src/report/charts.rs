@@ -142,7 +142,10 @@ fn streams(runs: &[Run]) -> Section {
             .map(|(colour, stream)| line(run, &stream.name, colour, &stream.bps))
             .collect()
     };
-    let modelled = runs.iter().filter(|run| run.source == Source::Sim).count();
+    let modelled = runs
+        .iter()
+        .filter(|run| matches!(run.source, Source::Sim | Source::Lab))
+        .count();
     let (title, note) = match modelled {
         0 => ("Throughput", "The bytes of the frames that left each port."),
         all if all == runs.len() => ("Goodput", "The payload that each traffic's receivers got."),

@@ -24,7 +24,9 @@ fn show(unit: Unit, value: u64) -> Option<String> {
 }
 
 fn share(traffic: &TrafficResult, packets: u64) -> Option<String> {
-    Some(Unit::Share.show(traffic.share(packets)))
+    // A lab knows what its receivers read, but not whose packets the switches marked or dropped.
+    let is_known = traffic.sender != "tcp";
+    is_known.then(|| Unit::Share.show(traffic.share(packets)))
 }
 
 const SWITCH: &[Column<Run>] = &[

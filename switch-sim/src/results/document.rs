@@ -35,7 +35,7 @@ pub struct Run {
     /// Everything but the timeline counts from here on.
     pub warmup_ns: u64,
     pub summary: Summary,
-    /// Empty unless the senders were modelled.
+    /// Empty unless it ran a scenario. In a lab, a traffic's counts of packets and its delays are zero.
     pub traffic: Vec<TrafficResult>,
     /// The queues of the timeline, in its order.
     pub queues: Vec<QueueResult>,
@@ -56,6 +56,8 @@ pub enum Source {
     Sim,
     Replay,
     Live,
+    /// A scenario that was run with real hosts and switches.
+    Lab,
 }
 
 /// A swept key and one of its values.

@@ -13,4 +13,5 @@ pub(crate) use fabric::combine;
 pub use flows::FlowResult;
 pub(crate) use recorder::{PROBES, Recorder, Totals};
 pub use recording::{LiveRecording, ReplayRecording};
+pub(crate) use recording::{level, totals};
 pub(crate) use summary::bits_a_second;

@@ -4,7 +4,7 @@ use super::busy::BusyQueues;
 use super::summary::{marked, over_queues, trimmed};
 use super::{PROBES, Run, Source, Totals};
 use std::sync::Arc;
-use switch_config::{Bytes, Config, Nanos};
+use switch_config::{Bytes, Class, Config, Nanos, PortId};
 use switch_core::stats::Stats;
 use switch_core::{Frame, Host, QueueLevel, VirtualSwitch};
 
@@ -12,7 +12,7 @@ use switch_core::{Frame, Host, QueueLevel, VirtualSwitch};
 const MOST_SAMPLES: usize = 512;
 
 /// What the counters have gained since `before`.
-fn totals(stats: &Stats, before: &Totals) -> Totals {
+pub fn totals(stats: &Stats, before: &Totals) -> Totals {
     let before_bytes = before.stream_bytes.iter().chain(std::iter::repeat(&0));
     let ports = stats.ports.iter().zip(before_bytes);
     Totals {
@@ -22,6 +22,15 @@ fn totals(stats: &Stats, before: &Totals) -> Totals {
         dropped: stats.totals.dropped.saturating_sub(before.dropped),
         marked: over_queues(stats, marked).saturating_sub(before.marked),
         trimmed: over_queues(stats, trimmed).saturating_sub(before.trimmed),
+    }
+}
+
+pub fn level(stats: &Stats, port: PortId, class: Class) -> QueueLevel {
+    let queue = &stats.ports[port.index()].queues[class.index()];
+    QueueLevel {
+        depth: Bytes(queue.depth_bytes),
+        limit: Bytes(queue.limit_bytes),
+        threshold: Some(Bytes(queue.ecn_threshold_bytes)),
     }
 }
 
@@ -61,12 +70,7 @@ impl LiveRecording {
     fn probe(&mut self, stats: &Stats) {
         self.queues
             .probe(Bytes(stats.buffer.used_bytes), |port, class| {
-                let queue = &stats.ports[port.index()].queues[class.index()];
-                QueueLevel {
-                    depth: Bytes(queue.depth_bytes),
-                    limit: Bytes(queue.limit_bytes),
-                    threshold: Some(Bytes(queue.ecn_threshold_bytes)),
-                }
+                level(stats, port, class)
             });
     }
 

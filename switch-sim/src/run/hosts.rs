@@ -5,7 +5,6 @@ use super::workload::NewFlow;
 use crate::network::{
     Body, Codec, Due, Ecn, FlowId, HeaderFrame, Links, Next, Nic, Packet, wire_bits,
 };
-use crate::path::Path;
 use crate::setup::{HostId, ListedFlow, Peer, Setup};
 use crate::transport::{Flow, FlowTable};
 use std::cmp::Reverse;
@@ -13,8 +12,6 @@ use std::collections::BinaryHeap;
 use switch_config::{Class, Dscp, Nanos};
 use switch_core::Frame;
 use switch_wire::pause::Pause;
-
-const PORTS_APART: u64 = 251;
 
 pub struct Hosts<'a> {
     setup: &'a Setup,
@@ -50,27 +47,13 @@ impl<'a> Hosts<'a> {
 
     /// `None` if too many flows are under way.
     pub fn start(&mut self, index: usize, new: NewFlow, now: Nanos) -> Option<()> {
-        let (setup, traffic) = (self.setup, &self.setup.traffic[index]);
-        let place = new
-            .listed
-            .map_or(self.tallies[index].counts.flows, u64::from);
-        // Traffics between the same hosts are not to share their ports, and so their paths.
-        let nth = place + PORTS_APART * index as u64;
-        let path = Path::new(&setup.network, traffic, (new.source, new.destination), nth);
-        let flow = |id| {
-            Flow::new(
-                id,
-                (index, traffic, place),
-                path,
-                new.size,
-                &setup.switch,
-                now,
-            )
-        };
+        let (setup, before) = (self.setup, self.tallies[index].counts.flows);
+        let flow = |id| new.start(id, (setup, index), before, now);
         let id = self.flows.insert(flow)?;
         self.tallies[index].start(now);
+        let source = self.flows.get(id)?.path.source;
         self.tend(id, now);
-        self.send(path.source, now);
+        self.send(source, now);
         Some(())
     }
 

@@ -1,10 +1,11 @@
 //! Looks at a run at even instants, and puts its results together at the end.
 
-use super::tally::Counts;
+use super::tally::{Counts, Tally};
 use super::world::World;
 use crate::results::{self, Convergence, PROBES, Recorder, Run, Source, Timeline, Totals};
 use crate::setup::{Peer, Setup, SwitchPort, Target};
 use switch_config::{Bytes, Nanos};
+use switch_core::stats::Stats;
 
 /// Goodput has converged when this many samples in a row are near the target.
 const STEADY_SAMPLES: usize = 10;
@@ -61,15 +62,7 @@ impl<'a> Meter<'a> {
         self.probes_taken += 1;
         let ends_sample = self.probes_taken.is_multiple_of(PROBES);
         if ends_sample {
-            let counts = || world.hosts.tallies.iter().map(|tally| &tally.counts);
-            let sum = |field: fn(&Counts) -> u64| counts().map(field).sum();
-            let totals = Totals {
-                stream_bytes: counts().map(|counts| counts.payload).collect(),
-                dropped: sum(|counts| counts.dropped),
-                marked: sum(|counts| counts.marked),
-                trimmed: sum(|counts| counts.trimmed),
-            };
-            self.recorder.end_sample(now, totals);
+            self.recorder.end_sample(now, totals(&world.hosts.tallies));
         }
         ends_sample
     }
@@ -95,44 +88,76 @@ impl<'a> Meter<'a> {
         for flow in hosts.flows.iter_mut() {
             hosts.tallies[flow.traffic].close(setup, flow, None);
         }
-        let timeline = self.recorder.network_timeline(&setup.network);
         let stats = world.switches.iter().map(|switch| switch.stats()).collect();
-        let first = hosts.tallies.iter().filter_map(|it| it.first_start).min();
-        let last = hosts.tallies.iter().map(|it| it.last_delivery).max();
-        let active = last.unwrap_or_default() - first.unwrap_or_default().max(setup.warmup);
-        let lost = |sender: Peer| hosts.links.lost(sender);
-        let (stats, fabric) = results::combine(&setup.network, stats, active, lost);
-        let mut run = Run::new(&setup.name, Source::Sim, setup.warmup, timeline, stats);
-        run.add_fabric(fabric);
-        for (index, (traffic, tally)) in setup.traffic.iter().zip(&hosts.tallies).enumerate() {
-            let mut result = tally.report(setup, traffic);
-            let ends = traffic.targets.iter().skip(1).map(|next| next.at);
-            let targets = traffic.targets.iter().zip(ends.chain([traffic.stop]));
-            let converge = |(target, end)| convergence(&run.timeline, index, target, end);
-            result.convergence = targets.map(converge).collect();
-            run.traffic.push(result);
-        }
-        let delivered = run
-            .traffic
-            .iter()
-            .map(|result| result.delivered_bytes)
-            .sum();
-        run.summary.goodput_bps = Some(results::bits_a_second(
-            delivered,
-            setup.duration - setup.warmup,
-        ));
+        let lost = |sender| hosts.links.lost(sender);
+        let mut run = results(
+            setup,
+            Source::Sim,
+            &self.recorder,
+            &mut hosts.tallies,
+            (stats, lost),
+        );
         run.summary.first_drop = world.first_drop;
-        if setup.keeps_flows {
-            run.flows = hosts
-                .tallies
-                .iter_mut()
-                .flat_map(|it| std::mem::take(&mut it.flows))
-                .collect();
-        }
-        run.variant = setup.variant.clone();
-        run.swept = setup.swept.clone();
-        run.seed = Some(setup.seed);
         run
+    }
+}
+
+/// Of a run whose flows have all been closed. `lost` says what the link from a port or a host lost.
+pub fn results(
+    setup: &Setup,
+    source: Source,
+    recorder: &Recorder<SwitchPort>,
+    tallies: &mut [Tally],
+    (stats, lost): (Vec<Stats>, impl Fn(Peer) -> u64),
+) -> Run {
+    let timeline = recorder.network_timeline(&setup.network);
+
+    let first = tallies.iter().filter_map(|it| it.first_start).min();
+    let last = tallies.iter().map(|it| it.last_delivery).max();
+    let active = last.unwrap_or_default() - first.unwrap_or_default().max(setup.warmup);
+
+    let (stats, fabric) = results::combine(&setup.network, stats, active, lost);
+    let mut run = Run::new(&setup.name, source, setup.warmup, timeline, stats);
+    run.add_fabric(fabric);
+    for (index, (traffic, tally)) in setup.traffic.iter().zip(&*tallies).enumerate() {
+        let mut result = tally.report(setup, traffic);
+        let ends = traffic.targets.iter().skip(1).map(|next| next.at);
+        let targets = traffic.targets.iter().zip(ends.chain([traffic.stop]));
+        let converge = |(target, end)| convergence(&run.timeline, index, target, end);
+        result.convergence = targets.map(converge).collect();
+        run.traffic.push(result);
+    }
+    let delivered = run
+        .traffic
+        .iter()
+        .map(|result| result.delivered_bytes)
+        .sum();
+    run.summary.goodput_bps = Some(results::bits_a_second(
+        delivered,
+        setup.duration - setup.warmup,
+    ));
+
+    if setup.keeps_flows {
+        run.flows = tallies
+            .iter_mut()
+            .flat_map(|it| std::mem::take(&mut it.flows))
+            .collect();
+    }
+    run.variant = setup.variant.clone();
+    run.swept = setup.swept.clone();
+    run.seed = Some(setup.seed);
+    run
+}
+
+/// What all traffic has counted since the start.
+pub fn totals(tallies: &[Tally]) -> Totals {
+    let counts = || tallies.iter().map(|tally| &tally.counts);
+    let sum = |field: fn(&Counts) -> u64| counts().map(field).sum();
+    Totals {
+        stream_bytes: counts().map(|counts| counts.payload).collect(),
+        dropped: sum(|counts| counts.dropped),
+        marked: sum(|counts| counts.marked),
+        trimmed: sum(|counts| counts.trimmed),
     }
 }
 

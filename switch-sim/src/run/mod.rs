@@ -2,12 +2,15 @@
 
 mod footprint;
 mod hosts;
+mod lab;
 mod meter;
+mod schedule;
 mod tally;
 mod workload;
 mod world;
 
 pub use footprint::Footprint;
+pub use lab::{LabFlow, LabRun};
 
 use crate::results::{Results, Run};
 use crate::setup::{Scenario, Setup};

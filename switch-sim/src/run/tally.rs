@@ -156,10 +156,15 @@ impl Tally {
     ) {
         self.counts.arrived += 1;
         self.counts.marked += u64::from(marked);
+        self.waited.add(waited.0);
+        self.receive(traffic, new, now);
+    }
+
+    #[inline]
+    pub fn receive(&mut self, traffic: &Traffic, new: Bytes, now: Nanos) {
         self.counts.payload += new.0;
         self.counts.payload_in_time += if now < traffic.stop { new.0 } else { 0 };
         self.last_delivery = now;
-        self.waited.add(waited.0);
     }
 
     /// The last byte of a flow has arrived.

@@ -1,6 +1,9 @@
 //! When each flow starts, between which hosts, and how long it is.
 
+use crate::network::FlowId;
+use crate::path::Path;
 use crate::setup::{FlowList, HostId, Pattern, Setup, Traffic};
+use crate::transport::Flow;
 use switch_config::{Bytes, Nanos};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -13,6 +16,34 @@ pub struct NewFlow {
 }
 
 impl NewFlow {
+    /// As a flow of the traffic at `index`, which has started so many `before` it.
+    pub fn start(
+        self,
+        id: FlowId,
+        (setup, index): (&Setup, usize),
+        before: u64,
+        now: Nanos,
+    ) -> Flow {
+        // Two traffics between the same hosts are not to share their ports, and so their paths.
+        const PORTS_APART: u64 = 251;
+        let (traffic, place) = (&setup.traffic[index], self.listed.map_or(before, u64::from));
+        let nth = place + PORTS_APART * index as u64;
+        let path = Path::new(
+            &setup.network,
+            traffic,
+            (self.source, self.destination),
+            nth,
+        );
+        Flow::new(
+            id,
+            (index, traffic, place),
+            path,
+            self.size,
+            &setup.switch,
+            now,
+        )
+    }
+
     fn between((source, destination): (HostId, HostId), size: Option<Bytes>) -> Self {
         Self {
             source,

@@ -2,41 +2,28 @@
 
 use super::RunError;
 use super::hosts::Hosts;
-use super::workload::{NewFlow, Workload};
+use super::schedule::Schedule;
 use crate::network::{Due, HeaderFrame, Links};
 use crate::results::FirstDrop;
-use crate::setup::{Peer, Setup, SwitchPort};
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, HashSet};
+use crate::setup::{Change, Peer, Setup, SwitchPort};
+use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 use switch_config::Nanos;
 use switch_core::VirtualSwitch;
-
-/// What the scenario has happen. Each number is a place in the set-up's traffic.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Event {
-    /// Links fail or return.
-    Links,
-    /// The routes come to suit the links as they were at this instant.
-    Routes(Nanos),
-    Workload(usize),
-    Flow(usize, NewFlow),
-}
 
 pub struct World<'a> {
     setup: &'a Setup,
     pub switches: Vec<VirtualSwitch<HeaderFrame>>,
     pub hosts: Hosts<'a>,
     pub first_drop: Option<FirstDrop>,
-    workloads: Vec<Workload<'a>>,
-    events: BinaryHeap<Reverse<(Nanos, Event)>>,
+    schedule: Schedule<'a>,
+    changes: VecDeque<(Nanos, Change)>,
     down: HashSet<SwitchPort>,
 }
 
 impl<'a> World<'a> {
     pub fn new(setup: &'a Setup) -> Self {
-        let (workloads, network) = (setup.traffic.iter(), &setup.network);
-        let switches = network.switches.iter();
+        let switches = setup.network.switches.iter();
         let mut world = Self {
             setup,
             switches: switches
@@ -44,20 +31,10 @@ impl<'a> World<'a> {
                 .collect(),
             hosts: Hosts::new(setup),
             first_drop: None,
-            workloads: workloads
-                .map(|traffic| Workload::new(setup, traffic))
-                .collect(),
-            events: BinaryHeap::new(),
+            schedule: Schedule::new(setup),
+            changes: setup.network.changes().into(),
             down: HashSet::new(),
         };
-        for traffic in 0..world.workloads.len() {
-            let first = world.workloads[traffic].first();
-            world.plan_workload(traffic, first);
-        }
-        for at in network.link_changes() {
-            world.events.push(Reverse((at, Event::Links)));
-            (world.events).push(Reverse((at + network.convergence, Event::Routes(at))));
-        }
         (0..world.switches.len()).for_each(|switch| world.with_switch(switch, |_, _| ()));
         world
     }
@@ -66,7 +43,8 @@ impl<'a> World<'a> {
     pub fn run_until(&mut self, end: Nanos) -> Result<(), RunError> {
         loop {
             let (in_network, due) = self.hosts.links.next();
-            let event = self.events.peek().map_or(Nanos::MAX, |entry| entry.0.0);
+            let change = self.changes.front().map_or(Nanos::MAX, |entry| entry.0);
+            let event = change.min(self.schedule.due());
             let now = in_network.min(event).min(self.hosts.next_timer());
             if now >= end {
                 return Ok(());
@@ -84,8 +62,13 @@ impl<'a> World<'a> {
                     },
                     Due::Send(host) => self.hosts.send(host, now),
                 }
+            } else if now == change {
+                match self.changes.pop_front() {
+                    Some((_, Change::Routes(as_at))) => self.reroute(as_at, now),
+                    _ => self.change_links(now),
+                }
             } else if now == event {
-                self.take_event(now)?;
+                self.start_flow(now)?;
             } else {
                 self.hosts.fire_timer(now);
             }
@@ -93,7 +76,9 @@ impl<'a> World<'a> {
                 self.note_drops(now);
             }
             if !self.hosts.fired.is_empty() {
-                self.fire_triggers(now);
+                for (traffic, trigger) in self.hosts.fired.drain(..) {
+                    self.schedule.fire(traffic, trigger, now);
+                }
             }
         }
     }
@@ -126,41 +111,16 @@ impl<'a> World<'a> {
         });
     }
 
-    fn plan_workload(&mut self, traffic: usize, at: Nanos) {
-        if at < self.setup.traffic[traffic].stop {
-            self.events.push(Reverse((at, Event::Workload(traffic))));
-        }
-    }
-
-    fn take_event(&mut self, now: Nanos) -> Result<(), RunError> {
-        match self.events.pop().map(|entry| entry.0.1) {
-            Some(Event::Links) => self.change_links(now),
-            Some(Event::Routes(as_at)) => self.reroute(as_at, now),
-            Some(Event::Workload(traffic)) => {
-                let plan = |at, flow| self.events.push(Reverse((at, Event::Flow(traffic, flow))));
-                let next = self.workloads[traffic].arrive(now, plan);
-                self.plan_workload(traffic, next);
-            }
-            Some(Event::Flow(traffic, flow)) => {
-                self.hosts
-                    .start(traffic, flow, now)
-                    .ok_or_else(|| RunError {
-                        run: self.setup.name.clone(),
-                        at: now,
-                    })?;
-            }
-            None => {}
-        }
-        Ok(())
-    }
-
-    fn fire_triggers(&mut self, now: Nanos) {
-        for (traffic, trigger) in self.hosts.fired.drain(..) {
-            if now < self.setup.traffic[traffic].stop {
-                let flows = self.workloads[traffic].fire(trigger).into_iter();
-                (self.events).extend(flows.map(|flow| Reverse((now, Event::Flow(traffic, flow)))));
-            }
-        }
+    fn start_flow(&mut self, now: Nanos) -> Result<(), RunError> {
+        let Some((traffic, flow)) = self.schedule.take() else {
+            return Ok(());
+        };
+        self.hosts
+            .start(traffic, flow, now)
+            .ok_or_else(|| RunError {
+                run: self.setup.name.clone(),
+                at: now,
+            })
     }
 
     fn change_links(&mut self, now: Nanos) {

@@ -30,12 +30,6 @@ pub fn read(
         Some(_) => fabric::read(top, documents, (&files.folder, seed), warnings)?,
         None => hosts::read(top, documents, seed, warnings)?,
     };
-    // A switch that has trimming only by a profile of its own speaks for the others.
-    let trims = network
-        .switches
-        .iter()
-        .find(|it| it.config.trimming.is_some());
-    let typical = trims.unwrap_or(&network.switches[0]);
     let mut setup = Setup {
         name: plan.name.clone(),
         variant: plan.variant.clone(),
@@ -44,7 +38,7 @@ pub fn read(
         duration,
         warmup: instant(top, "warmup", Nanos::ZERO, duration)?,
         samples: top.within("samples", 10..=10_000)?.unwrap_or(400),
-        switch: typical.config.clone(),
+        switch: network.typical_config(),
         keeps_flows: network.is_fabric,
         network,
         traffic: Vec::new(),

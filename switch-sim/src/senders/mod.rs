@@ -31,7 +31,7 @@ pub struct Progress {
     pub lost: Option<u32>,
 }
 
-pub trait Sender {
+pub trait Sender: Send {
     /// The most segments that may be in flight.
     fn window(&self) -> u32 {
         u32::MAX

@@ -3,12 +3,15 @@
 mod flows;
 mod network;
 mod routing;
+mod scale;
 mod sizes;
 
 pub use flows::{FlowList, ListedFlow, Trigger, TriggerKind};
 pub(crate) use network::host_address;
 pub use network::{Failure, Host, HostId, Link, Network, Peer, Switch, SwitchPort};
+pub use routing::Change;
 pub(crate) use routing::UNREACHABLE;
+pub use scale::Scale;
 pub use sizes::Sizes;
 
 use crate::results::Setting;

@@ -128,6 +128,13 @@ impl Network {
         &self.switches[at.switch].config.ports[at.port.index()]
     }
 
+    /// One whose classes, trimming and signals are those of all. A switch may have trimming only
+    /// by a profile of its own, and then speaks for the others.
+    pub(crate) fn typical_config(&self) -> Arc<Config> {
+        let trims = self.switches.iter().find(|it| it.config.trimming.is_some());
+        trims.unwrap_or(&self.switches[0]).config.clone()
+    }
+
     /// The first entry of each host.
     pub fn host_ids(&self) -> impl Iterator<Item = HostId> + Clone {
         let all = (0..self.hosts.len() as u16).map(HostId);

@@ -13,6 +13,14 @@ pub const UNREACHABLE: u16 = u16::MAX;
 /// 198.19.0.0, from which each link between two switches has a /31.
 const LINK_SUBNETS: u32 = 0xc613_0000;
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Change {
+    /// Links fail or return.
+    Links,
+    /// The routes come to suit the links as they were at this instant.
+    Routes(Nanos),
+}
+
 fn switch_mac(switch: usize) -> MacAddr {
     let [high, low] = (switch as u16).to_be_bytes();
     MacAddr([0x02, 0x73, 0x77, 0x00, high, low])
@@ -69,13 +77,19 @@ impl Network {
         present.flat_map(|failure| self.ends(failure.at)).collect()
     }
 
-    /// The instants at which links fail or return, in order.
-    pub fn link_changes(&self) -> Vec<Nanos> {
+    /// What the failures cause, in order.
+    pub fn changes(&self) -> Vec<(Nanos, Change)> {
         let ends = self.failures.iter().flat_map(|it| [it.from, it.until]);
-        let mut instants: Vec<_> = ends.filter(|&at| at != Nanos::MAX).collect();
-        instants.sort_unstable();
-        instants.dedup();
-        instants
+        let both = |at| {
+            [
+                (at, Change::Links),
+                (at + self.convergence, Change::Routes(at)),
+            ]
+        };
+        let mut changes: Vec<_> = ends.filter(|&at| at != Nanos::MAX).flat_map(both).collect();
+        changes.sort_unstable();
+        changes.dedup();
+        changes
     }
 
     /// For each switch, the ports that lead to other switches and are up, with those switches.

@@ -3,6 +3,7 @@
 use crate::{TCP_AT_10G, assert_near, fabric, project, results, run_fabric, traffic};
 use switch_sim::Scenario;
 use switch_sim::results::{LinkResult, Run};
+use switch_sim::setup::Scale;
 
 fn links(run: &Run) -> &[LinkResult] {
     &run.fabric.as_ref().unwrap().links
@@ -249,4 +250,42 @@ fn spraying_fills_unequal_paths_and_needs_a_reordering_window_to_resend_nothing(
     assert_eq!(traffic(&tolerant, "t").resent, 0);
     assert_near(traffic(&tolerant, "t").goodput_bps as f64, TCP_AT_10G, 0.02);
     assert!(traffic(&strict, "t").resent > 0 && traffic(&strict, "t").goodput_bps < 6_000_000_000);
+}
+
+#[test]
+fn a_scaled_set_up_keeps_its_queues_in_proportion() {
+    let changed =
+        "switch.profiles.default.wred = { min = '400KB', max = '400KB' }; traffic.t.from = leaf0
+        fabric.delay = 20us; duration = 60ms; warmup = 30ms";
+    let scenario = fabric(changed).unwrap();
+    // One 10G receiver across three switches is 75 times 400M. Any more than 2 would leave under 3 s.
+    assert_eq!(
+        Scale::for_all(&scenario.setups, None, None),
+        Scale {
+            rates: 100,
+            sizes: 2
+        }
+    );
+    let scaled = Scale {
+        rates: 100,
+        sizes: 4,
+    }
+    .apply(&scenario.setups[0])
+    .unwrap();
+    let [whole, small] =
+        [&scenario.setups[0], &scaled].map(|setup| switch_sim::run(setup, || ()).unwrap());
+    assert_eq!(
+        (small.duration_ns, small.stats.buffer.size_bytes),
+        (1_500_000_000, 3_000_000)
+    );
+    assert_near(
+        small.traffic[0].goodput_bps as f64,
+        whole.traffic[0].goodput_bps as f64 / 100.0,
+        0.01,
+    );
+    assert_near(
+        small.traffic[0].delay_ns.mean,
+        whole.traffic[0].delay_ns.mean * 25.0,
+        0.1,
+    );
 }

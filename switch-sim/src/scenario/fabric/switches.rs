@@ -292,13 +292,7 @@ fn limit_queues(config: &mut Config, port: PortId, most: Bytes) {
         let mut profile = config.profile(port, class);
         if profile.max.is_none() && !config.classes[class.index()].lossless {
             profile.max = Some(most);
-            let alike = config.profiles.iter().find(|(_, other)| **other == profile);
-            let name = alike.map_or_else(
-                || format!("{} on {}", class.id(), config.ports[port.index()].name),
-                |(name, _)| name.clone(),
-            );
-            config.profiles.insert(name.clone(), profile);
-            config.ports[port.index()].profiles[class.index()] = Some(name);
+            config.set_own_profile(port, class, profile);
         }
     }
 }
