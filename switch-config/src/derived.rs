@@ -1,7 +1,7 @@
 //! What follows from a configuration: each queue's profile, headroom, and what a queue can hold.
 
 use crate::{
-    AdaptiveAging, Aging, Attachment, Buffer, Bytes, Cable, Class, Config, DynamicEcn, Link,
+    AdaptiveAging, Aging, Attachment, Buffer, Bytes, Cable, Class, Config, Dscp, DynamicEcn, Link,
     MAX_POOLS, MarkAt, Nanos, Policy, Port, PortId, Profile, Rate, Side, Threshold,
 };
 
@@ -73,6 +73,7 @@ impl Profile {
         mark_at: MarkAt::Enqueue,
         aging: None,
         trim: false,
+        retransmit_max: None,
     };
 }
 
@@ -238,6 +239,16 @@ impl Config {
     pub fn all_link_memory(&self) -> Bytes {
         let each = self.port_ids().map(|port| self.link_memory(port));
         each.fold(Bytes::ZERO, |sum, bytes| sum + bytes)
+    }
+
+    /// The code points that mark a packet as a trimmed or returned header, or a notification.
+    pub fn header_dscps(&self) -> Vec<Dscp> {
+        self.trimming.map_or_else(Vec::new, |trimming| {
+            (self.ports.iter().filter_map(|port| port.last_hop_dscp))
+                .chain([trimming.dscp, trimming.return_dscp])
+                .chain(trimming.notify.map(|notify| notify.dscp))
+                .collect()
+        })
     }
 
     pub fn committed(&self) -> Committed {

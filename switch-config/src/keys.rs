@@ -16,7 +16,8 @@ tables! {
     CONTROL "[control]": socket group metrics;
     BUFFER "[buffer]": size cell policy storage;
     POOL "[pools.NAME]": type size shared headroom;
-    PROFILE "[profiles.NAME]": pool policy alpha reserved max dynamic_ecn wred aging mark_at trim;
+    PROFILE "[profiles.NAME]": pool policy alpha reserved max dynamic_ecn wred aging mark_at trim
+        retransmit_max;
     DYNAMIC_ECN "a profile's dynamic_ecn": offset floor ceiling per_queue half_life;
     WRED "a profile's wred": min max probability af2 af3 half_life weight exponent interval
         rise_time ecn spread by_size;
@@ -28,14 +29,15 @@ tables! {
     CLASS "[[classes]]": id dscp pcp ecn profile weight strict rate lossless;
     DUALQ "[dualq]": l4s classic target update alpha beta coupling step ramp;
     TRIMMING "[trimming]": size dscp class share overflow return_dscp notify_above notify_dscp
-        notify_interval;
+        notify_interval trimmable_dscp retransmit_dscp control_class;
     MIRROR "[mirror]": port class size rate;
     PFC "[pfc]": delay xon_offset watchdog recovery;
-    IBCS "[ibcs]": window per_packet_delay csig udp;
+    IBCS "[ibcs]": window per_packet_delay per_packet_depth csig udp options;
     CSIG "[ibcs.csig]": dialect compact_tpid wide_tpid bandwidth_step fraction_step delay_step
-        per_packet_delay buckets;
+        bandwidth_base fraction_base delay_base per_packet_delay buckets;
     BUCKETS "[ibcs.csig.buckets]": bandwidth fraction delay drain;
     UDP "[[ibcs.udp]]": port offset width metric operator step uninitialized;
+    OPTION "[[ibcs.options]]": ipv4_type ipv6_type offset width metric operator step uninitialized;
     BALANCING "[balancing]": mode idle;
     BRIDGE "[bridge]": learning aging capacity;
     PORT "[[ports]]": name range device speed mtu link forward_link_local macs ibcs locator profiles vlan trunk worker rx_queues

@@ -21,6 +21,7 @@ pub const TIME: Nanos = Nanos(10_000 * 3600 * 1_000_000_000);
 pub const LINK_MEMORY: Bytes = Bytes(4 << 30);
 pub const PROFILES: usize = 2048;
 pub const UDP_FIELDS: usize = 16;
+pub const OPTION_FIELDS: usize = 16;
 pub const BRIDGE_CAPACITY: usize = 1 << 22;
 pub const INTERFACES: usize = 4096;
 pub const INTERFACE_ADDRESSES: usize = 64;

@@ -39,7 +39,7 @@ keywords! {
     Operator { Min "min", Max "max" }
     Metric {
         AvailableBps "available_bps", AvailablePpm "available_ppm", DelayNs "delay_ns",
-        DrainNs "drain_ns", QueueBytes "queue_bytes"
+        DrainNs "drain_ns", QueueBytes "queue_bytes", QueuePpm "queue_ppm"
     }
 }
 

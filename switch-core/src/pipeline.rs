@@ -220,7 +220,7 @@ impl<F: Frame> Pipeline<F> {
         let (batch, links) = (&mut self.batch, &*plan.links);
         if batch.needs(Pending::FRAGMENT) {
             // A LAG hashes a flow's ports, and the edges need all of a UDP field: those go first.
-            let is_due = |meta: &Meta| !links.has_lags && !meta.flags.contains(Flags::UDP_FIELD);
+            let is_due = |meta: &Meta| !links.has_lags && !meta.flags.contains(Flags::FIELD);
             fragment::run(batch, is_due, cx);
         }
         if batch.needs(Pending::FLOOD) {

@@ -11,6 +11,7 @@ pub mod fragment;
 pub mod ip;
 pub mod merge;
 pub mod mpls;
+pub mod options;
 pub mod pause;
 pub mod segment;
 pub mod tags;

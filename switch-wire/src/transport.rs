@@ -2,6 +2,7 @@
 
 use super::array;
 use super::ip::{self, V4_HEADER, V6_HEADER, Version};
+use super::options::Cursor;
 
 pub const TCP: u8 = 6;
 pub const UDP: u8 = 17;
@@ -10,7 +11,7 @@ pub const UDP_LENGTH_AT: usize = 4;
 pub const UDP_CHECKSUM_AT: usize = 6;
 pub const SCTP_CHECKSUM_AT: usize = 8;
 
-const HOP_BY_HOP: u8 = 0;
+pub(crate) const HOP_BY_HOP: u8 = 0;
 const DCCP: u8 = 33;
 const ROUTING: u8 = 43;
 const FRAGMENT: u8 = 44;
@@ -135,21 +136,14 @@ pub fn final_destination(version: Version, headers: &[u8]) -> Destination<'_> {
 
 /// RFC 791, section 3.1.
 fn last_of_source_route(header: &[u8]) -> Option<Destination<'_>> {
-    const END: u8 = 0;
-    const NO_OPERATION: u8 = 1;
     const SOURCE_ROUTES: [u8; 2] = [131, 137];
-    let mut options = header.get(V4_HEADER..)?;
+    let mut options = Cursor::new(Version::V4, header);
     loop {
-        let len = match *options.first()? {
-            END => return None,
-            NO_OPERATION => 1,
-            _ => usize::from(*options.get(1)?).max(2),
-        };
-        let option;
-        (option, options) = options.split_at_checked(len)?;
-        if let [kind, len, pointer, route @ ..] = option
-            && SOURCE_ROUTES.contains(kind)
-            && pointer <= len
+        let (kind, data) = options.next(header)?;
+        // The pointer counts from the option's type, and passes its end when the route is used up.
+        if let [pointer, route @ ..] = &header[data]
+            && SOURCE_ROUTES.contains(&kind)
+            && usize::from(*pointer) <= route.len() + 3
         {
             return Some(Destination::Routed(route.last_chunk::<4>()?));
         }

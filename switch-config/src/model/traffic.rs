@@ -42,6 +42,8 @@ pub struct Profile {
     pub mark_at: MarkAt,
     pub aging: Option<Aging>,
     pub trim: bool,
+    /// Takes the place of `max` for packets with [`Trimming::retransmit_dscp`].
+    pub retransmit_max: Option<Bytes>,
 }
 
 /// When dynamic ECN and WRED mark a packet.
@@ -164,6 +166,21 @@ pub struct Trimming {
     /// The DSCP of a header that `overflow = "return"` sends back.
     pub return_dscp: Dscp,
     pub notify: Option<Notify>,
+    /// A bit for each code point in `trimmable_dscp`; `None` lets any be trimmed.
+    pub trimmable_dscp: Option<u64>,
+    /// The code point of retransmissions, which may always be trimmed.
+    pub retransmit_dscp: Option<Dscp>,
+    /// The highest strict class, if it goes before the headers too.
+    pub control_class: Option<Class>,
+}
+
+impl Trimming {
+    /// Whether packets with this code point may be trimmed, unless they are headers already.
+    #[inline]
+    pub fn applies_to(&self, dscp: Dscp) -> bool {
+        let is_listed = |bits: u64| bits >> dscp.value() & 1 != 0;
+        self.trimmable_dscp.is_none_or(is_listed) || self.retransmit_dscp == Some(dscp)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,6 +4,7 @@ mod acls;
 mod classes;
 mod depths;
 mod dualq;
+mod fields;
 mod identity;
 mod interfaces;
 mod lags;

@@ -51,6 +51,13 @@ pub fn reference(node: Node<'_>, config: &Config) -> Result<String, Error> {
 
 fn profile(table: Table<'_>, pools: &[Pool], depths: Depths) -> Result<Profile, Error> {
     let limit = qos::limit(table, (pools, Side::Egress), depths)?;
+    let trim = table.get("trim")?.unwrap_or(false);
+    let retransmit_max = depths.get(table, "retransmit_max")?;
+    if retransmit_max.is_some() && !(trim && limit.max.is_some() && limit.max < retransmit_max) {
+        let message = "this is a higher `max` for retransmissions in a queue that trims; \
+                       add `trim = true` and a lower `max`, or remove this";
+        return Err(table.error("retransmit_max", message));
+    }
     Ok(Profile {
         dynamic_ecn: mechanism(table, "dynamic_ecn", keys::DYNAMIC_ECN, |it| {
             dynamic_ecn(it, depths)
@@ -58,7 +65,8 @@ fn profile(table: Table<'_>, pools: &[Pool], depths: Depths) -> Result<Profile, 
         wred: mechanism(table, "wred", keys::WRED, |it| wred(it, depths))?,
         mark_at: table.get("mark_at")?.unwrap_or(MarkAt::Enqueue),
         aging: mechanism(table, "aging", keys::AGING, |it| aging(it, depths))?,
-        trim: table.get("trim")?.unwrap_or(false),
+        trim,
+        retransmit_max,
         ..limit
     })
 }

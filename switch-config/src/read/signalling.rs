@@ -1,12 +1,7 @@
-//! `[ibcs]`, `[ibcs.csig]` and `[[ibcs.udp]]`.
+//! `[ibcs]` and `[ibcs.csig]`.
 
-use super::{Warnings, duration, micros, millis};
-use crate::{
-    Csig, Dialect, Error, Fraction, FromNode, Ibcs, Metric, Nanos, Operator, Rate, Table, UdpField,
-    keys, limits,
-};
-
-const ROCE_V2_PORT: u16 = 4791;
+use super::{Warnings, delay, duration, fields, micros, millis};
+use crate::{Csig, Dialect, Error, Fraction, FromNode, Ibcs, Nanos, Rate, Table, keys, limits};
 
 /// Types that the parser already reads as something else.
 const TAKEN_ETHERTYPES: [(u16, &str); 7] = [
@@ -71,30 +66,16 @@ pub fn read(top: Table<'_>, warnings: &mut Warnings) -> Result<Option<Ibcs>, Err
         }
         (outer, inner) => outer.or(inner).unwrap_or(false),
     };
-    let mut udp: Vec<UdpField> = Vec::new();
-    for entry in table.at_most("udp", limits::UDP_FIELDS)? {
-        let field = udp_field(entry.table(keys::UDP)?)?;
-        let port = entry.near(&["port"]);
-        if udp.iter().any(|other| other.port == field.port) {
-            return Err(
-                port.error("this UDP port already has a field; give each field its own port")
-            );
-        }
-        if field.port == ROCE_V2_PORT {
-            let message = "this is RoCEv2's port: a rewritten payload breaks the packet's ICRC, and \
-                           the receiving NIC drops it; use a CSIG tag for RoCEv2";
-            warnings.add(port, message);
-        }
-        udp.push(field);
-    }
     let window = table
         .within("window", Nanos(1)..=millis(60_000))?
         .unwrap_or(micros(128));
     Ok(Some(Ibcs {
         window,
         per_packet_delay,
+        per_packet_depth: table.get("per_packet_depth")?.unwrap_or(false),
         csig: csig(tags)?,
-        udp,
+        udp: fields::udp(table, warnings)?,
+        options: fields::options(table)?,
     }))
 }
 
@@ -113,6 +94,7 @@ fn csig(table: Table<'_>) -> Result<Csig, Error> {
         ));
     }
     let lists = table.table("buckets", keys::BUCKETS)?;
+    let delay_base = delay(table, "delay_base")?.unwrap_or_default();
     let [bandwidth, fraction, delay, drain] = DEFAULT_BUCKETS;
     let step_range = Rate(1)..=*limits::SPEED.end();
     Ok(Csig {
@@ -124,6 +106,11 @@ fn csig(table: Table<'_>) -> Result<Csig, Error> {
             .unwrap_or(Rate(8_000_000)),
         fraction_step: table.within("fraction_step", 1..=1_000_000)?.unwrap_or(1),
         delay_step: duration(table, "delay_step")?.unwrap_or(Nanos(128)),
+        bandwidth_base: table
+            .within("bandwidth_base", Rate(0)..=*limits::SPEED.end())?
+            .unwrap_or(Rate(0)),
+        fraction_base: table.within("fraction_base", 0..=999_999)?.unwrap_or(0),
+        delay_base,
         buckets: [
             buckets(lists, "bandwidth", |Rate(bits)| bits)?.unwrap_or(bandwidth),
             buckets(lists, "fraction", |Fraction(share)| {
@@ -176,41 +163,4 @@ fn buckets<'a, T: FromNode<'a>>(
         ));
     }
     Ok(Some(scaled(&bounds, 1)))
-}
-
-fn udp_field(table: Table<'_>) -> Result<UdpField, Error> {
-    let width = table.within("width", 1..=4)?.unwrap_or(4);
-    if width == 3 {
-        return Err(table.error(
-            "width",
-            "a field is 1, 2 or 4 bytes wide; choose one of those",
-        ));
-    }
-    let all_ones = u32::MAX >> (32 - 8 * width);
-    let metric = table.need("metric", "\"available_bps\"")?.read()?;
-    let operator = table.get("operator")?.unwrap_or(Operator::worst_of(metric));
-    Ok(UdpField {
-        port: table.need("port", "7777")?.within(1..=u16::MAX)?,
-        offset: table.within("offset", 0..=*limits::MTU.end())?.unwrap_or(0),
-        width,
-        metric,
-        operator,
-        step: table.within("step", 1..=i64::MAX as u64)?.unwrap_or(1),
-        uninitialized: table
-            .within("uninitialized", 0..=all_ones)?
-            .unwrap_or(match operator {
-                Operator::Min => all_ones,
-                Operator::Max => 0,
-            }),
-    })
-}
-
-impl Operator {
-    /// The operator that keeps a path's worst value of `metric`.
-    fn worst_of(metric: Metric) -> Self {
-        match metric {
-            Metric::AvailableBps | Metric::AvailablePpm => Self::Min,
-            Metric::DelayNs | Metric::DrainNs | Metric::QueueBytes => Self::Max,
-        }
-    }
 }

@@ -71,15 +71,43 @@ pub fn trimming(top: Table<'_>, config: &Config) -> Result<Option<Trimming>, Err
         ));
     }
     let return_dscp = table.get("return_dscp")?.unwrap_or(dscp);
+    let class = table.get("class")?.unwrap_or(Class::from_bits(6));
+    let trimmable: Vec<Dscp> = table.list("trimmable_dscp")?;
+    if trimmable.is_empty() {
+        table.refuse(
+            &["trimmable_dscp"],
+            "list a code point, or remove this to trim any",
+        )?;
+    }
+    let bit = |dscp: &Dscp| 1 << dscp.value();
     Ok(Some(Trimming {
         size: table.within("size", HEADER_SIZE)?.unwrap_or(Bytes(128)),
         dscp,
-        class: table.get("class")?.unwrap_or(Class::from_bits(6)),
+        class,
         share,
         overflow: table.get("overflow")?.unwrap_or(Overflow::Drop),
         return_dscp,
         notify: notify(table, config, [dscp, return_dscp])?,
+        trimmable_dscp: trimmable.iter().map(bit).reduce(|all, one| all | one),
+        retransmit_dscp: table.get("retransmit_dscp")?,
+        control_class: control_class(table, config, class)?,
     }))
+}
+
+fn control_class(
+    table: Table<'_>,
+    config: &Config,
+    headers: Class,
+) -> Result<Option<Class>, Error> {
+    let is_strict = |class: &Class| config.classes[class.index()].strict && *class != headers;
+    match table.get("control_class")? {
+        Some(class) if Some(class) != Class::all().rfind(is_strict) => Err(table.error(
+            "control_class",
+            "this class goes before all others; name the highest class that has `strict = true`, \
+             which cannot be trimming.class",
+        )),
+        class => Ok(class),
+    }
 }
 
 /// `trimmed` are the code points that say that a packet was lost, which a notification does not.

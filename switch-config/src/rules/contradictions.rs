@@ -10,6 +10,7 @@ pub fn refuse(subject: Subject<'_>) -> Result<(), Error> {
         commitments_fit_the_buffer(subject)?;
     }
     header_classes_are_ordinary(subject)?;
+    trimming_code_points_agree(subject)?;
     links_fit_their_memory(subject)?;
     static_addresses_are_distinct(subject)
 }
@@ -93,6 +94,37 @@ fn header_classes_are_ordinary(subject: Subject<'_>) -> Result<(), Error> {
             "the trimming class {id} has this profile, so it would itself trim; \
              give class {id} a profile without `trim` in [[classes]], or change trimming.class"
         )));
+    }
+    Ok(())
+}
+
+fn trimming_code_points_agree(subject: Subject<'_>) -> Result<(), Error> {
+    let config = subject.config;
+    let Some(trimming) = config.trimming else {
+        return Ok(());
+    };
+    let mut profiles = config.profiles.iter();
+    match (
+        profiles.find(|(_, it)| it.retransmit_max.is_some()),
+        trimming.retransmit_dscp,
+    ) {
+        (Some((name, _)), None) => Err(subject.profile_key(name, &["retransmit_max"]).error(
+            "nothing tells a retransmission from other packets; set trimming.retransmit_dscp",
+        )),
+        (None, Some(_)) => Err(subject.root.near(&["trimming", "retransmit_dscp"]).error(
+            "no queue treats retransmissions differently; give a profile a `retransmit_max`",
+        )),
+        _ => Ok(()),
+    }?;
+    let headers = config.header_dscps();
+    for key in ["trimmable_dscp", "retransmit_dscp"] {
+        let written = subject.root.child("trimming").and_then(|it| it.child(key));
+        let mut items = written.into_iter().flat_map(Node::items);
+        if let Some(item) = items.find(|it| it.read().is_ok_and(|dscp| headers.contains(&dscp))) {
+            return Err(item.error(
+                "this code point marks a header, which is never trimmed again; choose another",
+            ));
+        }
     }
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use super::Subject;
 use crate::warnings::Warnings;
-use crate::{AclAction, Class, Config, DualQ, Map, Metric, Policy, UdpField};
+use crate::{AclAction, Class, Config, DualQ, Field, Map, Metric, Policy, UdpField};
 
 pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
     let config = subject.config;
@@ -41,9 +41,22 @@ pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
         );
         warnings.add(subject.root.near(&["classes"]), message);
     }
-    let fields = config.ibcs.iter().flat_map(|ibcs| &ibcs.udp);
-    for (field, entry) in fields.zip(subject.root.near(&["ibcs", "udp"]).items()) {
-        if let Some(step) = step_needed(config, field).filter(|&step| step > field.step) {
+    let entries = |list| subject.root.near(&["ibcs", list]).items();
+    let udp = config
+        .ibcs
+        .iter()
+        .flat_map(|it| &it.udp)
+        .map(UdpField::field);
+    let options = config
+        .ibcs
+        .iter()
+        .flat_map(|it| &it.options)
+        .map(|it| it.field);
+    for (field, entry) in udp
+        .zip(entries("udp"))
+        .chain(options.zip(entries("options")))
+    {
+        if let Some(step) = step_needed(config, &field).filter(|&step| step > field.step) {
             let message = format!(
                 "an idle port's value does not fit in {} bytes, so the field stays at its highest; \
                  make `step` at least {step}",
@@ -77,7 +90,7 @@ pub fn is_reached(config: &Config, class: Class) -> bool {
 }
 
 /// The least step at which the field holds the slowest port's whole bandwidth.
-fn step_needed(config: &Config, field: &UdpField) -> Option<u64> {
+fn step_needed(config: &Config, field: &Field) -> Option<u64> {
     let idle = match field.metric {
         Metric::AvailableBps => config.ports.iter().filter_map(|it| it.speed).min()?.0,
         Metric::AvailablePpm => 1_000_000,

@@ -6,7 +6,7 @@ mod sheet;
 mod traffic;
 
 use crate::read::{DEFAULT_BUCKETS, VERSION};
-use crate::{Config, Fraction, Ibcs, Nanos, Rate};
+use crate::{Config, Field, Fraction, Ibcs, Nanos, Rate};
 pub(crate) use sheet::Sheet;
 
 impl Config {
@@ -50,7 +50,8 @@ fn signalling(ibcs: &Ibcs, sheet: &mut Sheet) {
     sheet
         .heading("[ibcs]")
         .text("window", ibcs.window)
-        .flag("per_packet_delay", ibcs.per_packet_delay);
+        .flag("per_packet_delay", ibcs.per_packet_delay)
+        .flag("per_packet_depth", ibcs.per_packet_depth);
     sheet
         .heading("[ibcs.csig]")
         .text("dialect", csig.dialect)
@@ -58,7 +59,16 @@ fn signalling(ibcs: &Ibcs, sheet: &mut Sheet) {
         .bare("wide_tpid", format_args!("{:#06x}", csig.wide_tpid))
         .text("bandwidth_step", csig.bandwidth_step)
         .bare("fraction_step", csig.fraction_step)
-        .text("delay_step", csig.delay_step);
+        .text("delay_step", csig.delay_step)
+        .text_if(
+            "bandwidth_base",
+            Some(csig.bandwidth_base).filter(|it| it.0 != 0),
+        )
+        .bare_if(
+            "fraction_base",
+            Some(csig.fraction_base).filter(|it| *it != 0),
+        )
+        .text_if("delay_base", Some(csig.delay_base).filter(|it| it.0 != 0));
     if csig.buckets != DEFAULT_BUCKETS {
         let bounds = |signal: usize| {
             csig.buckets[signal]
@@ -72,15 +82,28 @@ fn signalling(ibcs: &Ibcs, sheet: &mut Sheet) {
             .text_list("delay", bounds(2).map(Nanos))
             .text_list("drain", bounds(3).map(Nanos));
     }
-    for field in &ibcs.udp {
-        sheet
-            .heading("[[ibcs.udp]]")
-            .bare("port", field.port)
-            .bare("offset", field.offset)
-            .bare("width", field.width)
-            .text("metric", field.metric)
-            .text("operator", field.operator)
-            .bare("step", field.step)
-            .bare("uninitialized", format_args!("{:#x}", field.uninitialized));
+    for udp in &ibcs.udp {
+        field(
+            udp.field(),
+            sheet.heading("[[ibcs.udp]]").bare("port", udp.port),
+        );
     }
+    for option in &ibcs.options {
+        let hex = |kind: Option<u8>| kind.map(|kind| format!("{kind:#04x}"));
+        sheet
+            .heading("[[ibcs.options]]")
+            .bare_if("ipv4_type", hex(option.ipv4_type))
+            .bare_if("ipv6_type", hex(option.ipv6_type));
+        field(option.field, sheet);
+    }
+}
+
+fn field(field: Field, sheet: &mut Sheet) {
+    sheet
+        .bare("offset", field.offset)
+        .bare("width", field.width)
+        .text("metric", field.metric)
+        .text("operator", field.operator)
+        .bare("step", field.step)
+        .bare("uninitialized", format_args!("{:#x}", field.uninitialized));
 }

@@ -66,7 +66,8 @@ fn profile(config: &Config, profile: &Profile, sheet: &mut Sheet) {
             "mark_at",
             Some(profile.mark_at).filter(|it| *it != MarkAt::Enqueue),
         )
-        .flag("trim", profile.trim);
+        .flag("trim", profile.trim)
+        .text_if("retransmit_max", profile.retransmit_max);
 }
 
 fn ramp(ramp: Ramp) -> Sheet {
@@ -145,6 +146,17 @@ fn trimming(trimming: &Trimming, sheet: &mut Sheet) {
         .text("share", Fraction(trimming.share))
         .text("overflow", trimming.overflow)
         .bare_if("return_dscp", return_dscp.map(|dscp| dscp.value()));
+    let trimmable = trimming.trimmable_dscp.unwrap_or(0);
+    sheet
+        .bare_list(
+            "trimmable_dscp",
+            (0..64).filter(|dscp| trimmable >> dscp & 1 != 0),
+        )
+        .bare_if(
+            "retransmit_dscp",
+            trimming.retransmit_dscp.map(|it| it.value()),
+        )
+        .bare_if("control_class", trimming.control_class.map(|it| it.id()));
     if let Some(notify) = trimming.notify {
         sheet
             .text("notify_above", notify.above)

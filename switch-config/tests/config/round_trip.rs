@@ -143,3 +143,11 @@ fn marking_and_l4s_settings_are_written_as_they_were_read() {
     .config;
     assert_eq!(Config::parse(&config.to_toml()).unwrap().config, config);
 }
+
+#[test]
+fn ultra_ethernets_keys_and_option_fields_are_written_as_they_were_read() {
+    let text = include_str!("../../../configs/ultra-ethernet.toml").to_owned()
+        + "[[ibcs.options]]\nipv4_type = 0x9e\nipv6_type = 0x3e\noffset = 1\nmetric = 'queue_ppm'";
+    let config = Config::parse(&text).unwrap().config;
+    assert_eq!(Config::parse(&config.to_toml()).unwrap().config, config);
+}

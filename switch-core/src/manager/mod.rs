@@ -5,7 +5,8 @@ mod charges;
 
 use crate::context::{Context, Place};
 use crate::host::{EventKind, Host};
-use crate::packet::{DropReason, Frame, QueueId};
+use crate::packet::{DropReason, Frame, Meta, QueueId};
+use crate::sizing::LimitRule;
 use crate::stats::counters::{Counters, net};
 use crate::stats::{AgingMode, PortState};
 use crate::traffic::Clock;
@@ -21,7 +22,7 @@ use crate::traffic::settings::Settings;
 use crate::traffic::signal::{QueueMeter, WireMeter};
 use crate::traffic::store::{Slot, Store};
 use std::sync::Arc;
-use switch_config::{Bytes, Nanos, Policy, PortId};
+use switch_config::{Bytes, Nanos, Policy, PortId, Trimming};
 
 /// Ports and queues are indexed by their ids; those of other workers stay empty.
 pub struct TrafficManager<F> {
@@ -104,8 +105,8 @@ impl<F: Frame> TrafficManager<F> {
         let restarts_meters = is_first || window(&settings) != window(&self.settings);
         for (port, new) in self.ports.iter_mut().zip(&settings.ports) {
             port.configure(new);
-            if restarts_meters {
-                port.meter = WireMeter::new(now, window(&settings));
+            if restarts_meters || port.meter.by_frames() != new.outlasts_window {
+                port.meter = WireMeter::new(now, window(&settings), new.outlasts_window);
                 port.shaper.refill(now);
             }
         }
@@ -180,11 +181,7 @@ impl<F: Frame> TrafficManager<F> {
 
     #[inline(always)]
     fn limit_at(&self, id: QueueId, free: Bytes) -> Bytes {
-        let admission = &self.queues[id.index()].admission;
-        if self.settings.buffer.policy == Policy::Abm && !admission.lossless {
-            return (self.abm.factors.scale(id, admission.limit)).limit(free);
-        }
-        admission.limit.limit(free)
+        self.limit_by(id, &self.queues[id.index()].admission.limit, free)
     }
 
     /// How a queue will stand once frames that take `leaving` of it have left.
@@ -225,6 +222,31 @@ impl<F: Frame> TrafficManager<F> {
             let all = net(cx.counters.workers.iter().map(|it| &it.busy_queues));
             self.busy.others = all as u32 - self.busy.own;
         }
+    }
+
+    /// The limit that an arriving frame meets.
+    #[inline(always)]
+    pub fn limit_for(&self, meta: &Meta) -> Bytes {
+        let (id, trimming) = (meta.queue, self.settings.trimming.as_ref());
+        let is_resent =
+            |it: &Trimming| meta.ip().is_some() && it.retransmit_dscp == Some(meta.dscp());
+        match self.queues[id.index()].admission.trim && trimming.is_some_and(is_resent) {
+            true => self.limit_by(
+                id,
+                &self.settings.queues[id.index()].retransmit_limit,
+                self.free(self.queues[id.index()].admission.pool),
+            ),
+            false => self.limit(id),
+        }
+    }
+
+    #[inline(always)]
+    fn limit_by(&self, id: QueueId, rule: &LimitRule, free: Bytes) -> Bytes {
+        if self.settings.buffer.policy == Policy::Abm && !self.queues[id.index()].admission.lossless
+        {
+            return (self.abm.factors.scale(id, *rule)).limit(free);
+        }
+        rule.limit(free)
     }
 
     /// Follows the arrival of some frames.

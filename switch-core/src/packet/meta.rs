@@ -67,8 +67,8 @@ bitflags::bitflags! {
         const IPV6 = 1 << 1;
         const CSIG_COMPACT = 1 << 2;
         const CSIG_WIDE = 1 << 3;
-        /// The UDP payload holds a signal field: see `Meta::udp` and `Meta::udp_field`.
-        const UDP_FIELD = 1 << 4;
+        /// It has a signal field in an IP option, or in the UDP payload at `Meta::udp`.
+        const FIELD = 1 << 4;
         /// The outermost tag is an 802.1Q one.
         const TAGGED = 1 << 5;
         /// One of a flood's copies. Its header is never returned.
@@ -95,7 +95,7 @@ bitflags::bitflags! {
         const RETURNED = Self::TRIMMED.bits() | Self::OURS.bits();
         const IP = Self::IPV4.bits() | Self::IPV6.bits();
         const CSIG = Self::CSIG_COMPACT.bits() | Self::CSIG_WIDE.bits();
-        const SIGNAL = Self::CSIG.bits() | Self::UDP_FIELD.bits();
+        const SIGNAL = Self::CSIG.bits() | Self::FIELD.bits();
     }
 }
 
@@ -109,7 +109,7 @@ pub struct Meta {
     pub flags: Flags,
     /// The VLAN that the frame is bridged in.
     pub vlan: u16,
-    /// Where the UDP header starts, counted from `l3`.
+    /// Where the header of a UDP payload with a signal field starts, counted from `l3`; else 0.
     pub udp: u16,
     pub trace: Option<TraceId>,
     /// Where the payload starts, after all tags.

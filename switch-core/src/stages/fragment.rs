@@ -56,6 +56,7 @@ fn fragment<H: Host>(
             ..Packet::new(frame, meta, packet.next)
         });
         packet.meta.trace = None;
-        packet.meta.flags.remove(Flags::UDP_FIELD | Flags::TRACED);
+        packet.meta.udp = 0;
+        packet.meta.flags.remove(Flags::TRACED);
     }
 }

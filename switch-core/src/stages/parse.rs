@@ -6,7 +6,7 @@ use crate::host::Host;
 use crate::packet::{Batch, DropReason, Flags, Frame, Meta, Next, Packet, Pending, QueueId};
 use crate::tables::classes::Classifier;
 use crate::tables::links::Port;
-use crate::traffic::signal::udp;
+use crate::traffic::signal;
 use switch_config::{Class, Ibcs, PortId};
 use switch_wire::be16;
 use switch_wire::csig::Format;
@@ -57,9 +57,9 @@ pub fn run<H: Host>(
     if !port.up {
         (packets.iter_mut()).for_each(|packet| pending.drop(packet, DropReason::LinkDown));
     }
-    if let Some(Ibcs { udp: fields, .. }) = ibcs.filter(|ibcs| !ibcs.udp.is_empty()) {
+    if let Some(ibcs) = ibcs.filter(|it| !(it.udp.is_empty() && it.options.is_empty())) {
         for Packet { frame, meta, .. } in &mut *packets {
-            udp::locate(fields, frame.bytes(), meta);
+            signal::locate(frame.bytes_mut(), meta, ibcs);
             flags |= meta.flags;
         }
     }

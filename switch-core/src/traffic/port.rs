@@ -58,7 +58,7 @@ impl<F> Port<F> {
                 progressed: Nanos::ZERO,
             },
             shaper: Shaper::default(),
-            meter: WireMeter::new(Nanos::ZERO, None),
+            meter: WireMeter::new(Nanos::ZERO, None, false),
             scheduler: Scheduler::new(settings.discipline),
             pause_sender: PauseSender::default(),
             pause_receiver: PauseReceiver::default(),

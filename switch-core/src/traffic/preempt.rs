@@ -31,7 +31,10 @@ impl Victims {
     /// Works out afresh, and returns, the free count below which a queue is a victim.
     pub fn observe(&mut self, id: QueueId, queues: &[Queue], settings: &Settings) -> u64 {
         let (queue, full_frame) = (&queues[id.index()], settings.port(id.port()).full_frame);
-        let (rest, limit) = (queue.depth - full_frame, queue.admission.limit);
+        let (rest, limit) = (
+            queue.depth - full_frame,
+            settings.queues[id.index()].retransmit_limit,
+        );
         let exempt = settings.buffer.policy != Policy::Preemptive
             || queue.admission.lossless
             || settings.header_class == Some(id.class());

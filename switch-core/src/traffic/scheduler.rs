@@ -1,5 +1,5 @@
-//! Chooses the class that sends next: trimmed headers within their share, then strict classes from
-//! the highest, then the others by deficit round robin.
+//! Chooses the class that sends next: the control class, then trimmed headers within their share,
+//! then strict classes from the highest, then the others by deficit round robin.
 
 use super::classes::Classes;
 use switch_config::{CLASSES, Class, Config, PortId};
@@ -13,6 +13,8 @@ pub struct Discipline {
     /// The trimming class, if there is one.
     headers: Classes,
     strict: Classes,
+    /// The highest strict class, if it goes before the headers.
+    control: Classes,
     /// The classes that have a `rate`.
     pub capped: Classes,
     /// What the header class earns by each wire byte of data.
@@ -24,14 +26,16 @@ pub struct Discipline {
 impl Discipline {
     pub fn new(config: &Config, port: PortId, largest_frame: u16) -> Self {
         let of = |class| config.scheduling(port, class);
-        let mut headers = Classes::default();
+        let (mut headers, mut control) = <(Classes, Classes)>::default();
         let mut header_earning = 0.0;
         if let Some(trimming) = &config.trimming {
             headers.set(trimming.class, true);
+            (trimming.control_class.iter()).for_each(|&class| control.set(class, true));
             header_earning = (trimming.share / (1.0 - trimming.share)).min(1e6);
         }
         Self {
             headers,
+            control,
             strict: Classes::matching(|class| of(class).strict),
             capped: Classes::matching(|class| of(class).rate.is_some()),
             header_earning: (header_earning * f64::from(1 << CREDIT_SHIFT)) as i64,
@@ -101,7 +105,9 @@ impl Scheduler {
         let discipline = &self.discipline;
         let data = ready.without(discipline.headers);
         let mut allowance = Volume::ANY;
-        if let Some(class) = ready.and(discipline.headers).highest() {
+        if let Some(class) = ready.and(discipline.headers).highest()
+            && ready.and(discipline.control).is_empty()
+        {
             if data.is_empty() {
                 return Some(Grant {
                     class,

@@ -11,7 +11,7 @@ use crate::sizing::{GroupRule, LimitRule};
 use crate::stats::PortState;
 use switch_config::{
     Buffer, Bytes, CLASSES, Cable, Class, Config, Dscp, DualQ, Ibcs, MarkAt, Nanos, Pfc, Policy,
-    PoolId, PoolParts, PortId, Rate, Storage, Trimming, Wred,
+    PoolId, PoolParts, PortId, Profile, Rate, Storage, Trimming, Wred,
 };
 use switch_wire::ethernet::{HEADER, Mac, wire_bytes};
 
@@ -51,6 +51,8 @@ pub struct PortSettings {
     pub largest_frame: u16,
     pub full_frame: Bytes,
     pub locator: u16,
+    /// Whether a full frame outlasts the signals' window.
+    pub outlasts_window: bool,
     pub last_hop_dscp: Option<Dscp>,
     /// By priority, the queue that a received pause stops.
     pub paused_queues: [Option<Class>; CLASSES],
@@ -67,6 +69,8 @@ pub struct PortSettings {
 pub struct QueueSettings {
     pub admission: Admission,
     pub ecn: EcnSettings,
+    /// The limit that a retransmission meets, which is never lower than the usual one.
+    pub retransmit_limit: LimitRule,
     pub wred: Option<Wred>,
     /// The fastest that it can drain, or what is assumed if nothing shapes it.
     pub drain_rate: Rate,
@@ -135,6 +139,9 @@ impl Settings {
                 cable: port.link,
                 seed: mix(mix(config.seed) ^ u64::from(id.0)),
                 locator: port.locator,
+                outlasts_window: (port.speed.zip(config.ibcs.as_ref())).is_some_and(
+                    |(speed, ibcs)| speed.time_for(Bytes(wire_bytes(largest_frame))) > ibcs.window,
+                ),
                 last_hop_dscp: port.last_hop_dscp,
                 paused_queues: std::array::from_fn(|it| {
                     config.paused_queue(id, Class::from_bits(it as u8))
@@ -164,12 +171,7 @@ impl Settings {
                 )
             })
             .collect();
-        let trimmed_dscps = config.trimming.map_or_else(Vec::new, |trimming| {
-            (ports.iter().filter_map(|port| port.last_hop_dscp))
-                .chain([trimming.dscp, trimming.return_dscp])
-                .chain(trimming.notify.map(|notify| notify.dscp))
-                .collect()
-        });
+        let trimmed_dscps = config.header_dscps();
         Self {
             buffer: config.buffer,
             watches_limits: config.buffer.policy == Policy::Preemptive
@@ -268,6 +270,7 @@ impl QueueSettings {
             let saved = saving_time(config, id, port, rate);
             RateLimit::polled(rate, clock, config.dataplane.catch_up, saved)
         };
+        let max = profile.retransmit_max.or(profile.max);
         let drain_rate = config
             .drain_rate(id.port(), id.class())
             .unwrap_or(Rate::ASSUMED);
@@ -276,6 +279,11 @@ impl QueueSettings {
             ecn,
             drain_rate,
             frame_time: drain_rate.time_for(Bytes(wire_bytes(port.largest_frame))),
+            retransmit_limit: LimitRule::new(
+                config.buffer.size,
+                &Profile { max, ..profile },
+                policy,
+            ),
             wred: profile.wred,
             aging: AgingRule::new(profile.aging),
             rate: config.scheduling(id.port(), id.class()).rate.map(cap),

@@ -28,7 +28,8 @@ impl Cut {
         // As much of any transport's header as an ICMP error quotes, which covers its ports.
         let header_end = meta.l3() + transport.offset + UDP_HEADER;
         let exempt = meta.flags.intersects(Flags::NO_TRIM | Flags::OURS)
-            || settings.trimmed_dscps.contains(&meta.dscp());
+            || settings.trimmed_dscps.contains(&meta.dscp())
+            || !trimming.applies_to(meta.dscp());
         let has_header =
             transport.part != Part::LaterFragment && header_end as u64 <= trimming.size.0;
         // What is left must not pass for a whole packet, or a whole datagram before a trailer.
@@ -54,7 +55,7 @@ impl Cut {
         if let Some(ibcs) = &settings.ibcs {
             signal::freeze(frame.bytes_mut(), meta, ibcs);
         }
-        meta.flags = (meta.flags - Flags::UDP_FIELD - Flags::CHARGED) | Flags::TRIMMED;
+        meta.flags = (meta.flags - Flags::FIELD - Flags::CHARGED) | Flags::TRIMMED;
         meta.queue = QueueId::new(meta.queue.port(), self.trimming.class);
     }
 

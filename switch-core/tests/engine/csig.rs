@@ -258,3 +258,65 @@ fn bytes_that_only_look_like_the_tag_of_the_frame_before_are_left_alone() {
     assert_ne!(devices.sent[1][0].bytes, first.build());
     assert_eq!(devices.sent[1][1].bytes, second.build());
 }
+
+/// S of each wide tag that has left port 1.
+fn wide_signals(sent: &[Sent]) -> Vec<u32> {
+    let signal = |tag: &[u8]| u32::from_be_bytes([0, tag[4] & 15, tag[5], tag[6]]);
+    sent.iter().map(|frame| signal(frame.tags())).collect()
+}
+
+#[test]
+fn a_wide_tag_counts_from_its_base_and_stops_at_zero() {
+    let bases = |keys: &str| format!("{IBCS};[ibcs.csig];{keys}");
+    for (keys, kind, expected) in [
+        ("bandwidth_base = '512Mbps'", 0, (1000 - 512) / 8),
+        ("bandwidth_base = '2Gbps'", 0, 0),
+        (
+            "fraction_base = 524288;fraction_step = 16",
+            1,
+            (1_000_000 - 524_288) / 16,
+        ),
+    ] {
+        let frame = udp(0, 1).tag(wide_tag(kind, WIDE_MAX, 0, false));
+        let tag = crossed(&bases(keys), &["", LOCATED], frame);
+        assert_eq!(tag, wide_tag(kind, expected, 9, false));
+    }
+    let keys = "per_packet_delay = true;delay_base = '16384ns'";
+    let mut bench = Bench::new(&bases(keys), &["", LOCATED]);
+    bench.burst(&udp(0, 1).tag(wide_tag(2, 0, 0, false)), 4);
+    let expected = [0, 0, 2 * SLOT - 16384, 3 * SLOT - 16384].map(|it| it as u32 / 128);
+    assert_eq!(wide_signals(&bench.output(1)), expected);
+}
+
+#[test]
+fn the_per_packet_depth_is_what_each_frame_leaves_behind() {
+    let settings = format!("{IBCS};per_packet_depth = true");
+    let tagged = udp(0, 1).tag(wide_tag(3, 0, 0, false));
+    // Every other frame has a tag. At 1 Gb/s, 1,024 bytes take 64 steps of 128 ns.
+    let frames: Vec<_> = (0..20).flat_map(|_| [tagged.clone(), udp(0, 1)]).collect();
+    let expected: Vec<_> = (0..20).map(|index| (39 - 2 * index) * 64).collect();
+    // They leave one by one, and after a late poll together.
+    for bursts in [vec![(0, frames.clone())], vec![(0, frames), (MS, vec![])]] {
+        let (_, mut devices) = in_bursts(&settings, &["", LOCATED], &bursts);
+        devices.sent[1].retain(|frame| !frame.tags().is_empty());
+        assert_eq!(wide_signals(&devices.sent[1]), expected);
+    }
+}
+
+#[test]
+fn a_window_of_5_us_gives_the_unused_share_at_any_speed() {
+    // The error is at most one frame in a window, and none where windows go by frames.
+    for (speed, error) in [(0.1, 1e-3), (1.0, 1e-3), (10.0, 0.17), (100.0, 0.017)] {
+        for load in [0.3, 0.9] {
+            let port = format!("speed = '{speed}Gbps'");
+            let mut bench = Bench::new("[ibcs];window = '5us'", &["", &port]);
+            let gap = (SLOT as f64 / speed / load) as u64;
+            let unused = 1.0 - SLOT as f64 / speed / gap as f64;
+            bench.stream(&[udp(0, 1).tag(wide_tag(1, WIDE_MAX, 0, false))], gap, 400);
+            let signals = wide_signals(&bench.output(1)).split_off(150);
+            (signals.iter()).for_each(|&it| assert_near(f64::from(it) / 1e6, unused, error));
+            let mean = f64::from(signals.iter().sum::<u32>()) / 250e6;
+            assert_near(mean, unused, 0.02);
+        }
+    }
+}

@@ -142,3 +142,18 @@ proptest! {
         prop_assert_eq!(sent, shaped(&payload).build());
     }
 }
+
+#[test]
+fn queue_utilisation_is_the_mean_depth_over_the_present_limit() {
+    // Ten frames stand in a queue of at most forty, or of a hundredth of 4 MB free.
+    for limit in ["max = '40KiB'", "alpha = 0.01;[buffer];size = 4106240"] {
+        let settings =
+            settings("metric = 'queue_ppm'").replace("[ibcs]", &format!("{limit};[ibcs]"));
+        let mut bench = Bench::new(&settings, &["", GIGABIT]);
+        bench.hold(1);
+        bench.burst(&udp(0, 1), 10);
+        bench.wait(10 * MS);
+        let first = bench.output(1).remove(0);
+        assert_eq!(first.datagram()[8..12], 250_000u32.to_be_bytes());
+    }
+}

@@ -15,7 +15,7 @@ const DRAIN_TIME: u8 = 3;
 
 /// How to read one signal's S.
 enum Scale {
-    Wide { step: u64 },
+    Wide { base: u64, step: u64 },
     Compact { buckets: Box<[u64; 32]> },
 }
 
@@ -29,7 +29,7 @@ impl Scale {
 
     fn read(&self, value: u32) -> f64 {
         match self {
-            Self::Wide { step } => f64::from(value) * *step as f64,
+            Self::Wide { base, step } => *base as f64 + f64::from(value) * *step as f64,
             Self::Compact { buckets } => buckets[value as usize % 32] as f64,
         }
     }
@@ -63,17 +63,21 @@ impl Default for CsigSettings {
 
 impl CsigSender {
     pub fn new(settings: CsigSettings, path: &Path, ibcs: &Ibcs, now: Nanos) -> Self {
-        let scale = |kind: u8, step| match settings.compact {
+        let scale = |kind: u8, base, step| match settings.compact {
             true => Scale::Compact {
                 buckets: Box::new(ibcs.csig.buckets[usize::from(kind)]),
             },
-            false => Scale::Wide { step },
+            false => Scale::Wide { base, step },
         };
         let settling = path.base_rtt + ibcs.window + ibcs.window;
         Self {
             settings,
-            fraction: scale(AVAILABLE_FRACTION, ibcs.csig.fraction_step),
-            drain: scale(DRAIN_TIME, ibcs.csig.delay_step.0),
+            fraction: scale(
+                AVAILABLE_FRACTION,
+                ibcs.csig.fraction_base,
+                ibcs.csig.fraction_step,
+            ),
+            drain: scale(DRAIN_TIME, ibcs.csig.delay_base.0, ibcs.csig.delay_step.0),
             line_rate: path.line_rate.0 as f64,
             frame_bits: wire_bits(path.frame),
             base_rtt: path.base_rtt,

@@ -13,7 +13,7 @@ use crate::traffic::cells::{CellSize, Cells};
 use crate::traffic::classes::Classes;
 use crate::traffic::groups::Tally;
 use crate::traffic::scheduler::Volume;
-use crate::traffic::signal::{self, Locals};
+use crate::traffic::signal::{self, Level, Locals};
 use crate::traffic::store::Slot;
 use switch_config::{Nanos, Policy, PortId};
 use switch_wire::ethernet::{MIN_FRAME, wire_bytes};
@@ -135,7 +135,13 @@ fn take<H: Host>(
     tm: &mut TrafficManager<H::Frame>,
     cx: &mut Context<H>,
 ) -> Option<Departed> {
+    let limit = match tm.settings.ibcs {
+        // What holds a lossless queue back is its senders' XOFF, so it can fill the buffer.
+        Some(_) if !tm.queues[id.index()].admission.lossless => tm.limit(id),
+        _ => tm.settings.buffer.size,
+    };
     let (queue, port) = (&mut tm.queues[id.index()], &mut tm.ports[id.port().index()]);
+    port.meter.frame_starts(cx.now);
     let (store, settings) = (&mut tm.store, &*tm.settings);
     let lossless = queue.admission.is_paid_by_groups();
     queue.advance(cx.now);
@@ -161,7 +167,7 @@ fn take<H: Host>(
                 room = restored;
             }
         }
-        let is_cold = store.outgrows_cache();
+        let (is_cold, gone) = (store.outgrows_cache(), departed.cells);
         let slots = store.front(&queue.fifo, room);
         let (count, flags, together) = measure(slots, &mut departed, allowance, &settings.cell);
         let slots = &mut slots[..count];
@@ -183,8 +189,10 @@ fn take<H: Host>(
         }
         if flags.intersects(Flags::SIGNAL | Flags::TRACED) {
             let place = (settings.port(id.port()).locator, port.shaper.rate());
-            let locals = (settings.ibcs.as_ref())
-                .map(|it| Locals::new(it, place, &port.meter, &queue.meter));
+            let (depth, cell) = (queue.depth - settings.cell.bytes(gone), settings.cell);
+            let level = (&queue.meter, Level { depth, limit, cell });
+            let locals =
+                (settings.ibcs.as_ref()).map(|it| Locals::new(it, place, &port.meter, level));
             signal_and_trace(id.port(), slots, locals, cx);
         }
         let take = |slot: &mut Slot<_>| slot.frame.take().expect("it is at hand or restored");

@@ -26,7 +26,7 @@ impl<F: Frame> Enqueue<F> {
                 self.evict(victim, tm, cx);
             }
         }
-        let (found, limit) = (tm.queues[id.index()].depth, tm.limit(id));
+        let (found, limit) = (tm.queues[id.index()].depth, tm.limit_for(&packet.meta));
         let is_traced = packet.meta.flags.contains(Flags::TRACED);
         let threshold = is_traced.then(|| tm.ecn_threshold(id)).flatten();
         let judged = judge(&packet.meta, size, limit, tm, cx);

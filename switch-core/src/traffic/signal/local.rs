@@ -1,10 +1,20 @@
 //! The local values of one queue at one instant, and the comparison of a field with them.
 
 use super::meter::{QueueMeter, WireMeter};
-use switch_config::{Ibcs, Metric, Nanos, Operator, Rate};
+use crate::traffic::cells::CellSize;
+use switch_config::{Bytes, Ibcs, Metric, Nanos, Operator, Rate};
 
-/// The CSIG signal type whose value may differ from frame to frame.
+/// The CSIG signal types whose values may differ from frame to frame.
 const DELAY: usize = 2;
+const DRAIN: usize = 3;
+
+/// A queue as some frames are about to leave it.
+#[derive(Clone, Copy)]
+pub struct Level {
+    pub depth: Bytes,
+    pub limit: Bytes,
+    pub cell: CellSize,
+}
 
 pub struct Locals<'a> {
     pub ibcs: &'a Ibcs,
@@ -12,6 +22,7 @@ pub struct Locals<'a> {
     speed: Option<Rate>,
     wire: &'a WireMeter,
     queue: &'a QueueMeter,
+    level: Level,
     waited: Nanos,
     /// S for each CSIG signal type and format, once it has been worked out.
     pub(super) encoded: [[Option<u32>; 2]; 4],
@@ -27,7 +38,7 @@ impl<'a> Locals<'a> {
         ibcs: &'a Ibcs,
         (locator, speed): (u16, Option<Rate>),
         wire: &'a WireMeter,
-        queue: &'a QueueMeter,
+        (queue, level): (&'a QueueMeter, Level),
     ) -> Self {
         Self {
             ibcs,
@@ -35,6 +46,7 @@ impl<'a> Locals<'a> {
             speed,
             wire,
             queue,
+            level,
             waited: Nanos::ZERO,
             encoded: Default::default(),
             replaced: 0,
@@ -42,9 +54,13 @@ impl<'a> Locals<'a> {
         }
     }
 
-    /// Says how long the next frame has waited.
+    /// Says how long the next frame is, and how long it has waited.
     #[inline(always)]
-    pub(super) fn waited_for(&mut self, waited: Nanos) {
+    pub(super) fn next_frame(&mut self, len: u16, waited: Nanos) {
+        if self.ibcs.per_packet_depth {
+            self.level.depth = self.level.depth - self.level.cell.charge(len);
+            self.encoded[DRAIN] = [None; 2];
+        }
         if std::mem::replace(&mut self.waited, waited) != waited {
             self.encoded[DELAY] = [None; 2];
         }
@@ -80,12 +96,19 @@ impl<'a> Locals<'a> {
             let value = u128::from(amount) * u128::from(scale) / u128::from(speed.0);
             Some(u64::try_from(value).unwrap_or(u64::MAX))
         };
+        let depth = || match self.ibcs.per_packet_depth {
+            true => Some(self.level.depth.0),
+            false => Some(self.queue.mean_depth()?.0),
+        };
         match metric {
             Metric::AvailableBps => Some(available()?.0),
             Metric::AvailablePpm => over_speed(available()?.0, 1_000_000),
             Metric::DelayNs => Some(self.queue.mean_delay(self.waited)?.0),
-            Metric::DrainNs => over_speed(self.queue.mean_depth()?.0, 8_000_000_000),
-            Metric::QueueBytes => Some(self.queue.mean_depth()?.0),
+            Metric::DrainNs => over_speed(depth()?, 8_000_000_000),
+            Metric::QueueBytes => depth(),
+            Metric::QueuePpm => {
+                Some((depth()? * 1_000_000 / self.level.limit.0.max(1)).min(1_000_000))
+            }
         }
     }
 }

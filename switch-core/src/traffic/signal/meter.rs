@@ -11,9 +11,14 @@ fn next_boundary(end: Nanos, now: Nanos, window: Nanos) -> Nanos {
 /// Measures how much of a port's speed goes unused. The shaper says that exactly: it is the
 /// credit that could not be saved up. So a frame counts in each window for the part of it that was
 /// on the wire then, and a late poll does not look like an idle link.
+///
+/// A window that is shorter than a frame would show each frame nothing but the gap before it. Such
+/// windows go by frames: each lasts until the first start of a frame after its time is up.
 pub struct WireMeter {
-    /// The end of the present window; never, when signalling is off.
+    /// The end of the present window; never, when signalling is off or windows go by frames.
     end: Nanos,
+    /// When windows go by frames, the earliest end of the present one; else never.
+    earliest_end: Nanos,
     /// In billionths of a bit, like the shaper's credit.
     unused: u128,
     /// What went unused in the last window.
@@ -22,10 +27,11 @@ pub struct WireMeter {
 }
 
 impl WireMeter {
-    pub fn new(now: Nanos, window: Option<Nanos>) -> Self {
+    pub fn new(now: Nanos, window: Option<Nanos>, by_frames: bool) -> Self {
         let window = window.unwrap_or(Nanos::MAX);
         Self {
-            end: now + window,
+            end: if by_frames { Nanos::MAX } else { now + window },
+            earliest_end: if by_frames { now + window } else { Nanos::MAX },
             unused: 0,
             available: None,
             window,
@@ -42,6 +48,25 @@ impl WireMeter {
         self.unused = self.unused.wrapping_add(run_to(now));
     }
 
+    pub fn by_frames(&self) -> bool {
+        self.earliest_end != Nanos::MAX
+    }
+
+    /// A frame starts `now`, up to which the meter has been advanced.
+    #[inline]
+    pub fn frame_starts(&mut self, now: Nanos) {
+        if now >= self.earliest_end {
+            self.finish(now - self.earliest_end + self.window);
+            self.earliest_end = now + self.window;
+        }
+    }
+
+    #[inline(never)]
+    fn finish(&mut self, length: Nanos) {
+        let rate = std::mem::take(&mut self.unused) / u128::from(length.0);
+        self.available = Some(Rate(rate.try_into().unwrap_or(u64::MAX)));
+    }
+
     #[inline(never)]
     fn roll(&mut self, now: Nanos, mut run_to: impl FnMut(Nanos) -> u128) {
         let end = next_boundary(self.end, now, self.window);
@@ -50,9 +75,9 @@ impl WireMeter {
             run_to(start - self.window);
             self.unused = 0;
         }
-        let rate = (self.unused + run_to(start)) / u128::from(self.window.0);
-        self.available = Some(Rate(rate.try_into().unwrap_or(u64::MAX)));
-        (self.end, self.unused) = (end, 0);
+        self.unused += run_to(start);
+        self.finish(self.window);
+        self.end = end;
     }
 }
 

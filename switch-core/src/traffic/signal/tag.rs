@@ -70,12 +70,12 @@ fn encode(csig: &Csig, format: Format, kind: usize, value: u64) -> u32 {
             .partition_point(|&lowest| lowest <= value)
             .saturating_sub(1) as u32,
         Format::Wide => {
-            let step = match SIGNALS[kind] {
-                Metric::AvailableBps => csig.bandwidth_step.0,
-                Metric::AvailablePpm => csig.fraction_step,
-                _ => csig.delay_step.0,
+            let (base, step) = match SIGNALS[kind] {
+                Metric::AvailableBps => (csig.bandwidth_base.0, csig.bandwidth_step.0),
+                Metric::AvailablePpm => (csig.fraction_base, csig.fraction_step),
+                _ => (csig.delay_base.0, csig.delay_step.0),
             };
-            (value / step).min(format.max_signal().into()) as u32
+            (value.saturating_sub(base) / step).min(format.max_signal().into()) as u32
         }
     }
 }
