@@ -89,7 +89,7 @@ soak: test-packages
 .PHONY: fuzz
 fuzz:
 	@scripts/setup.sh build
-	scripts/fuzz.sh frames config routes control
+	scripts/fuzz.sh frames tables config routes control
 
 .PHONY: lab
 lab: build

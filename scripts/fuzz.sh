@@ -1,5 +1,5 @@
 #!/bin/bash
-# Fuzzes each named target (frames, config, routes, control) for FUZZ_SECONDS, with overflow checks on.
+# Fuzzes each named target (frames, tables, config, routes, control) for FUZZ_SECONDS, with overflow checks on.
 # The corpus and any input that fails are kept under target/fuzz.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -10,7 +10,7 @@ RUSTFLAGS="-Cpasses=sancov-module -Cdebug-assertions ${coverage[*]/#/-Cllvm-args
     CARGO_PROFILE_RELEASE_LTO=off CARGO_PROFILE_RELEASE_OPT_LEVEL=2 \
     cargo build --release --locked --package fuzz --examples --target "$host"
 
-mkdir -p target/fuzz/{frames,config,routes,control}
+mkdir -p target/fuzz/{frames,tables,config,routes,control}
 find configs switch-config/tests -name '*.toml' -exec cp {} target/fuzz/config \;
 cp configs/routes.txt target/fuzz/routes
 printf '[[routes]]\nprefix = "%s"\nvia = ["198.18.9.2"] # x\n' 198.19.{1,2,3}.0/24 >target/fuzz/routes/tables

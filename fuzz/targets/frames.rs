@@ -13,10 +13,10 @@ const PORTS: [&str; 7] = [
     "speed = '1Gbps';mtu = 9000;macs = []",
     "speed = '10Mbps';mtu = 1280;macs = [];ibcs = 'external'",
     "speed = '100Mbps';vlan = 5;trunk = [6];ibcs = 'transit'",
-    "speed = '10Mbps';trunk = [5, 6];macs = []",
+    "speed = '10Mbps';trunk = [5, 6];macs = [];link = { delay = '1ms', jitter = '1ms', loss = 0.1 }",
     "macs = []",
     "macs = []",
-    "vlan = 6;macs = []",
+    "vlan = 6;macs = [];forward_link_local = true",
 ];
 
 /// Every mechanism at once, under each policy and storage.
@@ -30,6 +30,8 @@ static CONFIGS: LazyLock<[Arc<Config>; 4]> = LazyLock::new(|| {
              [[classes]];id = 6;profile = 'plain';[[classes]];id = 3;dscp = [26];lossless = true;profile = 'plain';\
              [pfc];delay = '1us';watchdog = '5ms';[trimming];size = 64;overflow = 'return';notify_above = '4KB';\
              [mirror];port = 'p6';[ibcs];[[ibcs.udp]];port = 5000;offset = 3;metric = 'delay_ns';\
+             [[ibcs.options]];ipv4_type = 0x9e;ipv6_type = 0x3e;offset = 1;width = 2;metric = 'queue_ppm';\
+             [[acls]];src = ['198.18.0.2/31', '2001:db8::102/127'];src_ports = ['4001-4100'];action = 'deny';\
              [[lags]];name = 'lag';members = ['p4', 'p5'];\
              [[acls]];ports = ['p2'];protocol = 'udp';dst_ports = [53];set_dscp = 26{routing}"
         );

@@ -1,6 +1,8 @@
 //! Access rules.
 
 use crate::support::*;
+use proptest::prelude::Rng;
+use proptest::test_runner::{RngAlgorithm, TestRng};
 
 fn bench(rules: &[&str]) -> Bench {
     Bench::new(&settings(rules), &[""; 3])
@@ -207,4 +209,19 @@ fn an_unchanged_rule_keeps_its_count_over_a_reload_until_it_is_cleared() {
     assert_eq!(hits(&bench), [0, 3, 0]);
     bench.control(|switch| switch.clear());
     assert_eq!(hits(&bench), [0, 0, 0]);
+}
+
+#[test]
+fn the_compiled_rules_match_as_a_first_match_scan_does() {
+    let mut random = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
+    let mut dice = Dice(|count| random.next_u32() % count);
+    let counts = [
+        1, 1, 2, 2, 3, 5, 8, 20, 63, 64, 65, 200, 513, 513, 1100, 1100, 1100,
+    ];
+    let matched: Vec<_> = counts
+        .iter()
+        .flat_map(|&it| dice.check_rules(it, 20))
+        .collect();
+    // The bitmaps are searched in lines of 512 rules.
+    assert!(matched.len() > 300 && matched.iter().any(|&rule| rule >= 512));
 }

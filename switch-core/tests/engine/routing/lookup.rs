@@ -27,9 +27,7 @@ proptest! {
             for address in (0..520).step_by(3).flat_map(|number| BOTH.map(|v6| far(number, v6))) {
                 let live = table.iter().filter(|&(net, &port)| net.contains(&address) && Some(port) != down);
                 let expected = live.max_by_key(|(net, _)| net.prefix_len()).map(|(_, &port)| port);
-                for _cached in BOTH {
-                    prop_assert_eq!(bench.path(&routed(0, address)), expected.filter(|&port| port != 0));
-                }
+                prop_assert_eq!(bench.path(&routed(0, address)), expected.filter(|&port| port != 0));
             }
         }
     }

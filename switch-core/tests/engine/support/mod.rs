@@ -3,12 +3,14 @@
 mod bench;
 mod frames;
 mod network;
+mod rules;
 mod view;
 mod workers;
 
 pub use bench::*;
 pub use frames::*;
 pub use network::*;
+pub use rules::*;
 pub use view::*;
 pub use workers::*;
 
