@@ -137,6 +137,9 @@ impl Output {
             )]);
         }
         let mut out = std::io::stdout().lock();
+        report::note(results)
+            .iter()
+            .try_for_each(|note| writeln!(out, "{note}\n"))?;
         for table in report::tables(results) {
             writeln!(out, "{}\n{}", table.title, aligned(&table))?;
         }

@@ -12,9 +12,9 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 use switch_config::Bytes;
 use switch_dataplane::memory;
-use switch_sim::results::Results;
+use switch_sim::results::{Results, Run};
 use switch_sim::setup::Pattern;
-use switch_sim::{Footprint, Scenario};
+use switch_sim::{Footprint, Scenario, Setup};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -28,6 +28,9 @@ pub struct Args {
     /// Write each flow's result to flows.csv and fct.txt, as is done anyway for a fabric or a list of flows
     #[arg(long)]
     flows: bool,
+    /// Repeat each run with this many seeds, and report medians and ranges [default: the scenario's, or 1]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    seeds: Option<u16>,
     /// How many runs go at once [default: one for each core]
     #[arg(long, short, value_name = "N")]
     jobs: Option<NonZeroUsize>,
@@ -69,7 +72,11 @@ fn with_progress<T>(bar: &ProgressBar, work: impl FnOnce() -> T) -> T {
 pub fn unfinished_jobs(scenario: &Scenario, results: &Results) -> Vec<String> {
     let mut warnings = Vec::new();
     for (setup, run) in scenario.setups.iter().zip(&results.runs) {
-        for (traffic, result) in setup.traffic.iter().zip(&run.traffic) {
+        for (place, traffic) in setup.traffic.iter().enumerate() {
+            let results = run.seeds().map(|run| &run.traffic[place]);
+            let result = results
+                .max_by_key(|it| it.unfinished)
+                .unwrap_or(&run.traffic[place]);
             if matches!(traffic.pattern, Pattern::Listed(_)) && result.unfinished > 0 {
                 warnings.push(format!(
                     "run {:?}: {} of the {} flows of {:?} had not finished when the run ended, so its makespan is not that of the whole job",
@@ -82,7 +89,8 @@ pub fn unfinished_jobs(scenario: &Scenario, results: &Results) -> Vec<String> {
 }
 
 impl Args {
-    pub fn run(self) -> anyhow::Result<()> {
+    pub fn run(mut self) -> anyhow::Result<()> {
+        (self.changes).extend(self.seeds.map(|seeds| ("seeds".into(), seeds.to_string())));
         let scenario = Scenario::load(&self.scenario, &self.changes);
         let mut scenario = scenario.map_err(|error| BadInput(error.to_string()))?;
         let keeps_flows = self.flows || scenario.setups.iter().any(|setup| setup.keeps_flows);
@@ -94,7 +102,11 @@ impl Args {
         let jobs = self.jobs_that_fit(&scenario, memory::available())?;
         self.output.prepare(std::slice::from_ref(&self.scenario))?;
 
-        let samples = scenario.setups.iter().map(|setup| u64::from(setup.samples));
+        let samples = scenario
+            .setups
+            .iter()
+            .flat_map(Setup::seeds)
+            .map(|setup| u64::from(setup.samples));
         let style =
             ProgressStyle::with_template("{wide_bar} {percent:>3}% after {elapsed}, {eta} left")?;
         let bar = ProgressBar::new(samples.sum()).with_style(style);
@@ -110,6 +122,7 @@ impl Args {
         let packets = results
             .runs
             .iter()
+            .flat_map(Run::seeds)
             .map(|run| run.summary.packets)
             .sum::<u64>() as f64;
         let (count, rate) = (
@@ -137,7 +150,11 @@ impl Args {
             .max()
             .unwrap_or_default();
         let cores = std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
-        let wanted = self.jobs.unwrap_or(cores).get().min(scenario.setups.len());
+        let wanted = self
+            .jobs
+            .unwrap_or(cores)
+            .get()
+            .min(scenario.setups.iter().flat_map(Setup::seeds).count());
         let room = (memory - results).0 / running.0.max(1);
         NonZeroUsize::new(wanted.min(room as usize)).ok_or_else(|| {
             BadInput(format!(

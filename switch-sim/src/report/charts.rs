@@ -89,7 +89,8 @@ fn queue(runs: &[Run], port: &str, class: u8) -> Section {
         |run: &Run| find(run, port, class).map_or_else(Vec::new, |queue| levels(run, queue));
     Section {
         title: format!("Queue {port}, class {class}"),
-        note: "A packet that finds the queue at its limit is refused. Marking begins at the threshold.",
+        note: "A packet that finds the queue at its limit is refused. Marking begins at the threshold. \
+               A lossless queue has no limit: its senders are paused instead.",
         plots: over_time(runs, &format!("Queue {port}/{class}"), lines, axis),
     }
 }
@@ -98,10 +99,16 @@ fn levels(run: &Run, queue: &QueueSeries) -> Vec<Line> {
     let wred = queue
         .wred_min_bytes
         .map(|min| vec![min; queue.depth_bytes.len()]);
+    let port = run.stats.ports.iter().find(|port| port.name == queue.port);
+    let counters = port.and_then(|port| port.queues.get(usize::from(queue.class)));
+    let limit = match counters.is_some_and(|it| it.pfc.is_some()) {
+        true => &[],
+        false => &queue.limit_bytes[..],
+    };
     let mut lines = vec![
         line(run, "peak", 5, &queue.peak_bytes),
         line(run, "mean depth", 0, &queue.depth_bytes),
-        line(run, "limit", 1, &queue.limit_bytes),
+        line(run, "limit", 1, limit),
         line(run, "dynamic threshold", 2, &queue.ecn_threshold_bytes),
         line(run, "WRED threshold", 3, &wred.unwrap_or_default()),
     ];

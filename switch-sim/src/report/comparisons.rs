@@ -5,7 +5,7 @@ use super::charts::{Section, highest};
 use super::plot::{Line, MOST_LINES, Plot};
 use super::units::Unit;
 use crate::distinct;
-use crate::results::{Percentiles, Run, TrafficResult};
+use crate::results::{Percentiles, Run, Spread, TrafficResult};
 
 fn traffic_names(runs: &[Run]) -> Vec<&str> {
     let traffic = runs.iter().flat_map(|run| &run.traffic);
@@ -113,7 +113,8 @@ fn along(runs: &[Run], title: &str, unit: Unit, value: impl Fn(&Run) -> Option<f
         let (last, others) = run.swept.split_last()?;
         let others = others.iter().map(ToString::to_string);
         let name: Vec<_> = run.variant.iter().cloned().chain(others).collect();
-        Some((name.join(", "), last.clone(), value(run)))
+        let spread = Spread::of(run.seeds().filter_map(&value), |value| *value);
+        Some((name.join(", "), last.clone(), spread.map(|it| it.median)))
     };
     let points: Vec<_> = runs.iter().filter_map(point).collect();
     let across = distinct(points.iter().map(|(_, setting, _)| setting));

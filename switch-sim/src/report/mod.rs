@@ -1,6 +1,7 @@
 //! Shows results: as tables, as plots, and as one page that holds both.
 
 mod axis;
+mod cell;
 mod charts;
 mod comparisons;
 mod flows;
@@ -12,7 +13,7 @@ mod units;
 
 pub use flows::{CSV_HEADING, write_csv, write_fct};
 pub use page::html;
-pub use tables::{Table, tables};
+pub use tables::{Table, note, tables};
 pub use units::Unit;
 
 use crate::results::Results;

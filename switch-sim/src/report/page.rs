@@ -1,7 +1,7 @@
 //! `report.html`: one file, with no script and nothing to fetch. Names from users stay text.
 
 use super::charts::{MOST_RUNS, Section, sections};
-use super::tables::{Table, tables};
+use super::tables::{Table, note, tables};
 use crate::results::Results;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
@@ -18,6 +18,7 @@ pub fn html(results: &Results) -> String {
             body {
                 h1 { (results.title) }
                 @for paragraph in results.description.split("\n\n") { p { (paragraph) } }
+                @if let Some(note) = note(results) { p.note { (note) } }
                 @for table in tables(results) { (table_of(&table)) }
                 @if results.runs.len() > MOST_RUNS {
                     p { "Plots over time are drawn for the first " (MOST_RUNS) " runs. results.json has them all." }

@@ -1,5 +1,6 @@
 //! The tables of a report, as text, for the terminal and the page alike.
 
+use super::cell::{self, Cell, count, measure, number, show};
 use super::units::Unit;
 use crate::results::{Convergence, LinkResult, QueueResult, Results, Run, TrafficResult};
 
@@ -12,41 +13,32 @@ pub struct Table {
 }
 
 /// A heading, and a row's value under it. A column with no value in any row is left out.
-type Column<T> = (&'static str, fn(&T) -> Option<String>);
+type Column<T> = (&'static str, fn(&T) -> Option<Cell>);
 
-/// A count, which like any zero in a column of zeros is not worth showing.
-fn count(value: u64) -> Option<String> {
-    (value > 0).then(|| value.to_string())
-}
-
-fn show(unit: Unit, value: u64) -> Option<String> {
-    Some(unit.show(value as f64))
-}
-
-fn share(traffic: &TrafficResult, packets: u64) -> Option<String> {
+fn share(traffic: &TrafficResult, packets: u64) -> Option<Cell> {
     // A lab knows what its receivers read, but not whose packets the switches marked or dropped.
     let is_known = traffic.sender != "tcp";
-    is_known.then(|| Unit::Share.show(traffic.share(packets)))
+    measure(Unit::Share, traffic.share(packets)).filter(|_| is_known)
 }
 
 const SWITCH: &[Column<Run>] = &[
-    ("packets", |run| Some(run.summary.packets.to_string())),
+    ("packets", |run| number(run.summary.packets)),
     ("throughput", |run| {
         show(Unit::BitsASecond, run.summary.throughput_bps)
             .filter(|_| run.summary.goodput_bps.is_none())
     }),
-    ("goodput", |run| {
+    ("payload rate", |run| {
         show(Unit::BitsASecond, run.summary.goodput_bps?)
     }),
-    ("dropped", |run| Some(run.summary.dropped.to_string())),
-    ("marked", |run| Some(run.summary.marked.to_string())),
+    ("dropped", |run| number(run.summary.dropped)),
+    ("marked", |run| number(run.summary.marked)),
     ("trimmed", |run| count(run.summary.trimmed)),
     ("pauses", |run| count(run.summary.pauses)),
     ("peak buffer", |run| {
         show(Unit::Bytes, run.summary.peak_buffer_bytes)
     }),
     ("at first drop", |run| {
-        Some(Unit::Share.show(run.summary.first_drop?.buffer_share))
+        measure(Unit::Share, run.summary.first_drop?.buffer_share)
     }),
 ];
 
@@ -55,44 +47,45 @@ const TRAFFIC: &[Column<TrafficResult>] = &[
     ("dropped", |of| share(of, of.dropped)),
     ("marked", |of| share(of, of.marked)),
     ("trimmed", |of| {
-        share(of, of.trimmed).filter(|_| of.trimmed > 0)
+        share(of, of.trimmed).map(Cell::blank_at_zero)
     }),
     ("timeouts", |of| count(of.timeouts)),
     ("delay p50", |of| {
-        Some(Unit::Nanos.show(of.delay_ns.p50)).filter(|_| of.arrived > 0)
+        measure(Unit::Nanos, of.delay_ns.p50).filter(|_| of.arrived > 0)
     }),
     ("delay p99", |of| {
-        Some(Unit::Nanos.show(of.delay_ns.p99)).filter(|_| of.arrived > 0)
+        measure(Unit::Nanos, of.delay_ns.p99).filter(|_| of.arrived > 0)
     }),
-    ("fairness", |of| Some(format!("{:.3}", of.fairness?))),
+    ("fairness", |of| {
+        of.fairness.map(|it| Cell::new(it, format!("{it:.3}")))
+    }),
     ("CSIG bottleneck", |of| {
         match &of.bottleneck.as_ref()?.ports[..] {
-            [port] => Some(port.replace(char::is_control, " ")),
-            _ => Some(format!("locator {}", of.bottleneck.as_ref()?.locator)),
+            [port] => Some(Cell::new(0.0, port.replace(char::is_control, " "))),
+            _ => Some(Cell::new(
+                0.0,
+                format!("locator {}", of.bottleneck.as_ref()?.locator),
+            )),
         }
     }),
 ];
 
 const COMPLETION: &[Column<TrafficResult>] = &[
     ("finished", |of| {
-        Some(of.completion.map_or(0, |all| all.flows).to_string())
+        number(of.completion.map_or(0, |all| all.flows))
     }),
     ("unfinished", |of| count(of.unfinished)),
-    ("p50", |of| {
-        Some(Unit::Nanos.show(of.completion?.time_ns.p50))
-    }),
-    ("p99", |of| {
-        Some(Unit::Nanos.show(of.completion?.time_ns.p99))
-    }),
+    ("p50", |of| measure(Unit::Nanos, of.completion?.time_ns.p50)),
+    ("p99", |of| measure(Unit::Nanos, of.completion?.time_ns.p99)),
     ("slowest", |of| {
-        Some(Unit::Nanos.show(of.completion?.time_ns.max))
+        measure(Unit::Nanos, of.completion?.time_ns.max)
     }),
     ("makespan", |of| show(Unit::Nanos, of.makespan_ns?)),
     ("slowdown p50", |of| {
-        Some(Unit::Times.show(of.completion?.slowdown.p50))
+        measure(Unit::Times, of.completion?.slowdown.p50)
     }),
     ("slowdown p99", |of| {
-        Some(Unit::Times.show(of.completion?.slowdown.p99))
+        measure(Unit::Times, of.completion?.slowdown.p99)
     }),
 ];
 
@@ -101,7 +94,9 @@ const CONVERGENCE: &[Column<Convergence>] = &[
     ("target", |of| show(Unit::BitsASecond, of.goodput_bps)),
     ("settled after", |of| {
         of.after_ns
-            .map_or(Some("never".to_owned()), |time| show(Unit::Nanos, time))
+            .map_or(Some(Cell::new(f64::INFINITY, "never".into())), |time| {
+                show(Unit::Nanos, time)
+            })
     }),
 ];
 
@@ -111,15 +106,15 @@ const QUEUES: &[Column<QueueResult>] = &[
     }),
     ("mean depth", |of| show(Unit::Bytes, of.mean_depth_bytes)),
     ("peak", |of| show(Unit::Bytes, of.peak_bytes)),
-    ("marked", |of| Some(Unit::Share.show(of.marked_share))),
-    ("dropped", |of| Some(of.dropped.to_string())),
+    ("marked", |of| measure(Unit::Share, of.marked_share)),
+    ("dropped", |of| number(of.dropped)),
 ];
 
 const LINKS: &[Column<LinkResult>] = &[
     ("speed", |of| show(Unit::BitsASecond, of.speed_bps)),
-    ("load", |of| Some(Unit::Share.show(of.load))),
-    ("marked", |of| Some(of.marked.to_string())),
-    ("dropped", |of| Some(of.dropped.to_string())),
+    ("load", |of| measure(Unit::Share, of.load)),
+    ("marked", |of| number(of.marked)),
+    ("dropped", |of| number(of.dropped)),
     ("lost", |of| count(of.lost)),
     ("trimmed", |of| count(of.trimmed)),
     ("pauses", |of| count(of.pauses)),
@@ -143,32 +138,68 @@ fn busiest_links(run: &Run) -> impl Iterator<Item = (Vec<String>, &LinkResult)> 
         .map(move |link| (row(link), link))
 }
 
+/// A row's names, and what it is about with each seed.
+type Row<'a, T> = (Vec<String>, Vec<&'a T>);
+
+/// The `rows` of each run, each joined by those at the same place in the run's repeats.
+fn seeded<'a, T, Rows>(results: &'a Results, rows: impl Fn(&'a Run) -> Rows) -> Vec<Row<'a, T>>
+where
+    Rows: Iterator<Item = (Vec<String>, &'a T)>,
+{
+    let mut all = Vec::new();
+    for run in &results.runs {
+        let mut own: Vec<_> = rows(run).map(|(names, of)| (names, vec![of])).collect();
+        for repeat in &run.repeats {
+            own.iter_mut()
+                .zip(rows(repeat))
+                .for_each(|(row, (_, of))| row.1.push(of));
+        }
+        all.extend(own);
+    }
+    all
+}
+
+fn traffic(run: &Run) -> impl Iterator<Item = (Vec<String>, &TrafficResult)> {
+    run.traffic
+        .iter()
+        .map(|of| (vec![run.name.clone(), of.name.clone()], of))
+}
+
+/// What to say above the tables, if their figures are over several seeds.
+pub fn note(results: &Results) -> Option<String> {
+    let seeds = results
+        .runs
+        .iter()
+        .map(|run| run.seeds().count())
+        .max()
+        .filter(|seeds| *seeds > 1)?;
+    Some(format!(
+        "Figures are the median of {seeds} seeds, with their range. Plots over time and by flow size, links and \
+         lists of flows are of the first seed."
+    ))
+}
+
 /// The tables that have rows.
 pub fn tables(results: &Results) -> Vec<Table> {
-    let runs = || results.runs.iter();
-    let traffic = || {
-        runs().flat_map(|run| {
-            run.traffic
-                .iter()
-                .map(|of| (vec![run.name.clone(), of.name.clone()], of))
-        })
-    };
-    let sized = traffic().filter(|(_, of)| of.completion.is_some() || of.unfinished > 0);
-    let targets =
-        traffic().flat_map(|(names, of)| of.convergence.iter().map(move |of| (names.clone(), of)));
-    let queues = runs().flat_map(|run| {
+    let switch = seeded(results, |run| [(vec![run.name.clone()], run)].into_iter());
+    let mut sized = seeded(results, traffic);
+    sized.retain(|(_, seeds)| {
+        seeds
+            .iter()
+            .any(|of| of.completion.is_some() || of.unfinished > 0)
+    });
+    let targets = seeded(results, |run| {
+        traffic(run)
+            .flat_map(|(names, of)| of.convergence.iter().map(move |of| (names.clone(), of)))
+    });
+    let queues = seeded(results, |run| {
         let names = |of: &QueueResult| vec![run.name.clone(), format!("{}/{}", of.port, of.class)];
         run.queues.iter().map(move |of| (names(of), of))
     });
     let by_traffic = ["run", "traffic"];
     let tables = [
-        table(
-            "Switch",
-            &["run"],
-            SWITCH,
-            runs().map(|run| (vec![run.name.clone()], run)),
-        ),
-        table("Traffic", &by_traffic, TRAFFIC, traffic()),
+        table("Switch", &["run"], SWITCH, switch),
+        table("Traffic", &by_traffic, TRAFFIC, seeded(results, traffic)),
         table("Completion times", &by_traffic, COMPLETION, sized),
         table("Convergence", &by_traffic, CONVERGENCE, targets),
         table("Queues", &["run", "queue"], QUEUES, queues),
@@ -176,7 +207,7 @@ pub fn tables(results: &Results) -> Vec<Table> {
             "Busiest links",
             &["run", "from", "to"],
             LINKS,
-            runs().flat_map(busiest_links),
+            seeded(results, busiest_links),
         ),
     ];
     tables
@@ -185,22 +216,23 @@ pub fn tables(results: &Results) -> Vec<Table> {
         .collect()
 }
 
-fn table<'a, T: 'a>(
+fn table<T>(
     title: &'static str,
     names: &[&'static str],
     columns: &[Column<T>],
-    rows: impl Iterator<Item = (Vec<String>, &'a T)>,
+    rows: Vec<Row<'_, T>>,
 ) -> Table {
-    let rows: Vec<_> = rows.collect();
-    let has_value = |column: &&Column<T>| rows.iter().any(|(_, item)| column.1(item).is_some());
+    let text = |column: &Column<T>, seeds: &[&T]| cell::text(seeds.iter().map(|of| column.1(of)));
+    let has_value =
+        |column: &&Column<T>| rows.iter().any(|(_, seeds)| text(column, seeds).is_some());
     let columns: Vec<_> = columns.iter().filter(has_value).collect();
-    let row = |(names, item): (Vec<String>, &T)| {
+    let row = |(names, seeds): Row<'_, T>| {
         let names = names
             .into_iter()
             .map(|name| name.replace(char::is_control, " "));
         let values = columns
             .iter()
-            .map(|column| column.1(item).unwrap_or_else(|| "-".to_owned()));
+            .map(|column| text(column, &seeds).unwrap_or_else(|| "-".to_owned()));
         names.chain(values).collect()
     };
     Table {

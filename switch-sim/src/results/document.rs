@@ -39,15 +39,27 @@ pub struct Run {
     pub traffic: Vec<TrafficResult>,
     /// The queues of the timeline, in its order.
     pub queues: Vec<QueueResult>,
+    #[serde(default, skip_serializing_if = "Timeline::is_empty")]
     pub timeline: Timeline,
     /// The switch's own counters at the end. For a fabric they are every switch's ports and access
     /// rules, their totals together, and the buffer that was fullest.
+    #[serde(default, skip_serializing_if = "has_no_ports")]
     pub stats: Stats,
+    /// The same run with each further seed, without its timeline, counters and fabric.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub repeats: Vec<Run>,
+    /// Present if there are repeats.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub over_seeds: Option<super::OverSeeds>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fabric: Option<Fabric>,
     /// Empty unless the set-up keeps its flows. They have files of their own.
     #[serde(skip)]
     pub flows: Vec<super::FlowResult>,
+}
+
+fn has_no_ports(stats: &Stats) -> bool {
+    stats.ports.is_empty()
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -239,6 +251,12 @@ pub struct Timeline {
     pub dropped: Vec<u64>,
     pub marked: Vec<u64>,
     pub trimmed: Vec<u64>,
+}
+
+impl Timeline {
+    fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 /// Means over each sample, but for the peak.

@@ -6,6 +6,7 @@ mod fabric;
 mod flows;
 mod recorder;
 mod recording;
+mod seeds;
 mod summary;
 
 pub use document::*;
@@ -14,4 +15,5 @@ pub use flows::FlowResult;
 pub(crate) use recorder::{PROBES, Recorder, Totals};
 pub use recording::{LiveRecording, ReplayRecording};
 pub(crate) use recording::{level, totals};
+pub use seeds::{OverSeeds, Spread};
 pub(crate) use summary::bits_a_second;

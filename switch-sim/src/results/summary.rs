@@ -62,6 +62,8 @@ impl Run {
             variant: None,
             swept: Vec::new(),
             seed: None,
+            repeats: Vec::new(),
+            over_seeds: None,
             duration_ns: duration.0,
             warmup_ns: warmup.0,
             summary: span.summary(),

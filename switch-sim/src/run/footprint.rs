@@ -106,7 +106,10 @@ impl Footprint {
     }
 
     pub(crate) fn check_all(setups: &[Setup]) -> Result<(), String> {
-        let packets = setups.iter().map(|setup| Self::of(setup).packets);
+        let packets = setups
+            .iter()
+            .flat_map(Setup::seeds)
+            .map(|setup| Self::of(setup).packets);
         within(packets.sum(), MOST_PACKETS, "all runs together")
     }
 }

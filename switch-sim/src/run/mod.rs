@@ -49,15 +49,20 @@ pub fn run_all(
     jobs: NonZeroUsize,
     progress: impl Fn() + Sync,
 ) -> Result<Results, RunError> {
-    let (setups, next) = (&scenario.setups, AtomicUsize::new(0));
+    let seeded = scenario
+        .setups
+        .iter()
+        .flat_map(|setup| setup.seeds().enumerate());
+    let (setups, next) = (seeded.collect::<Vec<_>>(), AtomicUsize::new(0));
     let work = || {
         let mut done = Vec::new();
         loop {
             let index = next.fetch_add(1, Ordering::Relaxed);
-            let Some(setup) = setups.get(index) else {
+            let Some(&(repeat, setup)) = setups.get(index) else {
                 return done;
             };
-            let outcome = run(setup, &progress);
+            let outcome =
+                run(setup, &progress).map(|run| if repeat == 0 { run } else { run.into_repeat() });
             if outcome.is_err() {
                 next.store(setups.len(), Ordering::Relaxed);
             }
@@ -74,7 +79,14 @@ pub fn run_all(
             .collect()
     });
     done.sort_by_key(|(index, _)| *index);
-    let runs = done.into_iter().map(|(_, outcome)| outcome);
-    let runs = runs.collect::<Result<_, _>>()?;
+    let done = done.into_iter().map(|(_, outcome)| outcome);
+    let mut done = done.collect::<Result<Vec<_>, _>>()?.into_iter();
+    let with_repeats = |setup: &Setup| {
+        Some(
+            done.next()?
+                .with_repeats(done.by_ref().take(setup.repeats.len()).collect()),
+        )
+    };
+    let runs = scenario.setups.iter().filter_map(with_repeats).collect();
     Ok(Results::new(&scenario.title, &scenario.description, runs))
 }

@@ -1,7 +1,14 @@
 //! The keys of each table of a scenario. Any other key is an error.
 
 /// At the top, and the same for every run.
-pub const FILE: &[&str] = &["version", "title", "description", "variants", "sweep"];
+pub const FILE: &[&str] = &[
+    "version",
+    "title",
+    "description",
+    "seeds",
+    "variants",
+    "sweep",
+];
 /// At the top, where a variant may change them.
 pub const RUN: &[&str] = &[
     "seed", "duration", "warmup", "samples", "watch", "switch", "fabric", "hosts", "traffic",

@@ -14,7 +14,7 @@ mod variants;
 mod words;
 
 use crate::run::Footprint;
-use crate::setup::Scenario;
+use crate::setup::{Scenario, Setup};
 use documents::{Documents, SwitchFiles};
 use std::path::Path;
 use switch_config::{Bytes, Document, Error, Nanos, Node, TextFile};
@@ -26,6 +26,8 @@ const MOST_BYTES: Bytes = Bytes(1 << 20);
 /// The longest time that a scenario may name.
 const LONGEST: Nanos = Nanos(3600 * 1_000_000_000);
 const LARGEST_FLOW: Bytes = Bytes(1_000_000_000_000);
+/// The most runs, with each seed counted.
+const MOST_SEEDED_RUNS: u64 = 1280;
 const LONGEST_NAME: usize = 100;
 
 impl Scenario {
@@ -61,8 +63,12 @@ impl Scenario {
         let (to_switch, to_runs): (Vec<_>, Vec<_>) = to_runs
             .into_iter()
             .partition(|(key, value)| key == "switch" && !value.trim().starts_with('{'));
-        for plan in variants::plans(top, &scenario.title)? {
-            let mut read = || {
+        let plans = variants::plans(top, &scenario.title)?;
+        let seeds = top
+            .within("seeds", 1..=MOST_SEEDED_RUNS / plans.len() as u64)?
+            .unwrap_or(1);
+        for plan in plans {
+            let mut read = |repeat| {
                 let switch = match (to_switch.last(), plan.switch_file(root)) {
                     (Some((_, name)), _) => {
                         Some(switches.open(name.trim().trim_matches(['"', '\'']), root)?)
@@ -77,10 +83,12 @@ impl Scenario {
                     document.set(key, value)?;
                 }
                 documents.switch.expand_port_ranges()?;
-                one_run::read(&plan, &documents, &mut files, &mut warnings)
+                one_run::read((&plan, repeat), &documents, &mut files, &mut warnings)
             };
-            let setup = read().map_err(|error| plan.blame(error))?;
-            scenario.setups.push(setup);
+            let repeats = (0..seeds).map(|repeat| read(repeat).map_err(|error| plan.blame(error)));
+            let mut repeats = repeats.collect::<Result<Vec<_>, _>>()?;
+            let first = repeats.remove(0);
+            scenario.setups.push(Setup { repeats, ..first });
         }
         Footprint::check_all(&scenario.setups).map_err(|message| root.error(message))?;
         scenario.warnings = warnings.0;

@@ -14,15 +14,16 @@ const MOST_WATCHED: usize = 16;
 /// How many queues are watched when the scenario names none.
 const WATCHED_BY_DEFAULT: usize = 4;
 
+/// Each `repeat` of a run has the next seed.
 pub fn read(
-    plan: &Plan<'_>,
+    (plan, repeat): (&Plan<'_>, u64),
     documents: &Documents<'_>,
     files: &mut sizes::Files,
     warnings: &mut Warnings,
 ) -> Result<Setup, Error> {
     let top = documents.run.root().table(keys::RUN)?;
     top.refuse(&["switch"], "change the keys below `switch` one by one")?;
-    let seed = top.get("seed")?.unwrap_or(1);
+    let seed = top.get("seed")?.unwrap_or(1u64).wrapping_add(repeat);
     let duration = top
         .need("duration", "\"10ms\"")?
         .within(Nanos(1000)..=LONGEST)?;
@@ -43,6 +44,7 @@ pub fn read(
         network,
         traffic: Vec::new(),
         watch: Vec::new(),
+        repeats: Vec::new(),
     };
     let tables = top
         .node("traffic")

@@ -15,6 +15,8 @@ pub fn read(traffic: Table<'_>, setup: &Setup) -> Result<SenderSettings, Error> 
     let senders = [
         SenderSettings::Constant(constant(traffic)?),
         SenderSettings::Dctcp(dctcp),
+        // With no gain alpha stays 1, so a marked window is halved, as RFC 3168 has it.
+        SenderSettings::Dctcp(DctcpSettings { gain: 0.0, ..dctcp }),
         SenderSettings::Trim(dctcp),
         SenderSettings::Dcqcn(dcqcn(traffic.table("dcqcn", keys::DCQCN)?)?),
         SenderSettings::Csig(csig(traffic.table("csig", keys::CSIG)?)?),

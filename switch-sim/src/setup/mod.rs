@@ -49,10 +49,17 @@ pub struct Setup {
     pub traffic: Vec<Traffic>,
     /// Whether the results have every flow.
     pub keeps_flows: bool,
+    /// The same with each further seed.
+    pub repeats: Vec<Setup>,
     pub(crate) watch: Vec<(SwitchPort, Class)>,
 }
 
 impl Setup {
+    /// This set-up and its repeats.
+    pub fn seeds(&self) -> impl Iterator<Item = &Self> {
+        std::iter::once(self).chain(&self.repeats)
+    }
+
     #[inline]
     pub(crate) fn host(&self, host: HostId) -> &Host {
         self.network.host(host)
@@ -152,6 +159,7 @@ impl SenderSettings {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Constant(_) => "constant",
+            Self::Dctcp(settings) if settings.gain == 0.0 => "reno",
             Self::Dctcp(_) => "dctcp",
             Self::Trim(_) => "trim",
             Self::Dcqcn(_) => "dcqcn",

@@ -8,6 +8,7 @@ mod jobs;
 mod models;
 mod refusals;
 mod reports;
+mod seeds;
 mod switch_files;
 mod workloads;
 

@@ -243,3 +243,18 @@ fn the_csig_sender_finds_a_slower_link_from_either_tag_and_leaves_no_queue() {
         assert!(run.queues[0].mean_depth_bytes < 2000, "{:?}", run.queues[0]);
     }
 }
+
+#[test]
+fn reno_halves_its_window_at_a_mark_and_so_needs_a_deeper_queue_than_dctcp() {
+    // The bandwidth-delay product is 125 KB. After a cut to (125 + 30) / 2 KB the link is part idle.
+    let [dctcp, reno] = ["dctcp", "reno"].map(|sender| {
+        let run = crate::run_rack(&format!(
+            "hosts.s.delay = 25us; hosts.r.delay = 25us; hosts.s.speed = 40Gbps; duration = 40ms; warmup = 15ms
+             switch.profiles.default.wred.min = 30KB; traffic.t.sender = {sender}"
+        ));
+        assert_eq!((run.summary.dropped, &*run.traffic[0].sender), (0, sender));
+        run.traffic[0].goodput_bps as f64
+    });
+    assert_near(dctcp, TCP_AT_10G, 0.02);
+    assert_near(reno, 0.88 * TCP_AT_10G, 0.05);
+}

@@ -133,3 +133,16 @@ fn a_live_recording_counts_only_what_happened_while_it_ran() {
     );
     assert_near(run.queues[0].mean_depth_bytes as f64, 149.5 * 1024.0, 0.001);
 }
+
+#[test]
+fn a_lossless_queue_is_plotted_without_a_limit() {
+    let has_limit = |lossless| {
+        let changed =
+            format!("duration = 100us; switch.classes = [{{ id = 0, lossless = {lossless} }}]");
+        let plots = switch_sim::report::plots(&crate::results(&crate::rack(&changed).unwrap()));
+        plots
+            .iter()
+            .any(|(name, svg)| name.contains("queue") && svg.contains("limit"))
+    };
+    assert!(has_limit(false) && !has_limit(true));
+}
