@@ -111,6 +111,7 @@ CASES = (
     Case("flowlet", "ecmp, by flowlets", Switch(ROUTE, FLOWLETS, paths=4), (Reference("ecmp", Switch(ROUTE, paths=4), 0.8),)),
     Case("spray", "ecmp, by packets", Switch(ROUTE, SPRAY, paths=4), (Reference("ecmp", Switch(ROUTE, paths=4)),)),
     beside_mesh("csig", "mesh, CSIG scrubbed and updated", Switch(replace(MESH, tag=WIDE_CSIG_TAG)), 0.85),
+    beside_mesh("per-queue", "mesh, with per_queue and a ceiling", Switch(MESH, per_queue=True), 0.95),
     beside_mesh("wred", "mesh, with WRED too", Switch(MESH, configs.WRED)),
     beside_mesh("sonic", "mesh, with pools, groups and maps", Switch(MESH, configs.SONIC, port_keys=configs.sonic_keys), 0.75),
     beside_mesh("overload", "mesh, 2:1 overload", Switch(MESH, kind=Overloaded), 0.7),

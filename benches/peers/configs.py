@@ -22,6 +22,9 @@ aging = { base = "100ms", reduced = "20ms", congestion = "99%", restoration = "5
 hold_down = "5ms", dampening = "1ms" }
 """
 
+# In place of the end of that `dynamic_ecn`.
+PER_QUEUE = 'floor = "20KB", ceiling = "165KB", per_queue = true'
+
 WRED = 'wred = { min = "150KB", max = "3MB", probability = 0.1, half_life = "1ms" }\n'
 
 # Set up for other classes, so that the traffic meets none of them.
@@ -94,10 +97,12 @@ def switch(
     speed: str | None = "400Gbps",
     port_keys: list[str] | None = None,
     huge: bool = False,
+    per_queue: bool = False,
 ) -> str:
     """The traffic manager and `settings`, with ports called p0, p1 and so on."""
     text = f'[dataplane]\ncores = {cores or CPUS[-1:]}\nidle = "{idle}"\nhugepages = "{"on" if huge else "off"}"\n'
-    text += TRAFFIC_MANAGER + settings
+    text += TRAFFIC_MANAGER.replace('floor = "20KB"', PER_QUEUE) if per_queue else TRAFFIC_MANAGER
+    text += settings
     for port, device in enumerate(devices):
         text += f'[[ports]]\nname = "p{port}"\ndevice = "{device}"\n'
         text += f'speed = "{speed}"\n' if speed else ""

@@ -72,13 +72,16 @@ class Switch(Contender):
     port_keys: Callable[[int], str] | None = None
     # Another build than the one under test.
     binary: Path | None = None
+    per_queue: bool = False
 
     def __call__(self, cleanup: ExitStack, huge: bool = False) -> Program:
         traffic = self.traffic
         settings = self.settings + configs.classes(traffic) + configs.lags(traffic)
         settings += configs.acls(traffic, self.rules) + configs.interfaces(traffic)
         keys = [self.port_keys(port) for port in range(traffic.ports)] if self.port_keys else configs.vlan_keys(traffic)
-        config = configs.switch(traffic.devices(), settings, cores=list(self.cores), speed=self.speed, port_keys=keys, huge=huge)
+        config = configs.switch(
+            traffic.devices(), settings, cores=list(self.cores), speed=self.speed, port_keys=keys, huge=huge, per_queue=self.per_queue
+        )
         switch = self.kind(cleanup)
         if traffic.routes and switch.reads_route_files(self.binary):
             config = configs.routes_file(traffic, self.paths) + config

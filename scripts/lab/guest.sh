@@ -6,6 +6,7 @@
 #   peer      the receiver's; without it, this guest is the receiver
 #   flows, warmup, seconds   how many flows the sender opens, and for how long
 #   segments  the most that TCP may hand down in one burst
+#   beside    another congestion control, for one more flow that uses no ECN; give it to both guests
 # The console gets the sender's round-trip times, "sending", and then iperf3's JSON.
 set -euo pipefail
 export PATH=/usr/sbin:/usr/bin:/sbin:/bin TMPDIR=/dev/shm
@@ -25,10 +26,13 @@ ip address add "${address:?}/24" dev eth0
 ip link set eth0 up gso_max_segs "${segments:-65535}"
 
 if [[ -z ${peer:-} ]]; then
+    [[ -z ${beside:-} ]] || iperf3 --server --one-off --port 5202 >/dev/null &
     iperf3 --server --one-off --forceflush --interval 0
 else
     ping -q -c 50 -i 0.01 -w 60 "$peer"
     echo sending
+    [[ -z ${beside:-} ]] || iperf3 --client "$peer" --port 5202 --congestion "$beside" \
+        --time $((${warmup:?} + ${seconds:?})) >/dev/null &
     iperf3 --client "$peer" --congestion dctcp --json --interval 0 \
         --parallel "${flows:?}" --omit "${warmup:?}" --time "${seconds:?}"
 fi

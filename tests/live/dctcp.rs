@@ -5,12 +5,45 @@ use serde_json::Value;
 
 const BOOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/lab/boot.sh");
 
+const TAPS: &str = "command -v linux.uml
+                    for tap in tap1 tap2; do ip tuntap add $tap mode tap; ip link set $tap up; done";
+
+#[test]
+fn dualq_gives_real_dctcp_a_short_queue_and_cubic_its_share_beside_it() {
+    let lab = lab!();
+    if !lab.try_sh(TAPS).status.success() {
+        return skip("user-mode-linux or /dev/net/tun is missing");
+    }
+    // Linux's DCTCP sends ECT(0), and its CUBIC is not asking for ECN here.
+    let switch = lab.switch(&format!(
+        "[profiles.default]\n[dualq]\nl4s = 1\n[[classes]]\nid = 1\nweight = 9\necn = ['ect0']\n\
+         {}link.delay = '10ms'\n{}speed = '40Mbps'",
+        port("sender", "af_packet:tap1"),
+        port("receiver", "af_packet:tap2"),
+    ));
+    let boot = |settings: &str| lab.start(settings, lab.command(BOOT).args(settings.split(' ')));
+    let receiver = boot("tap2 address=198.18.0.2 beside=cubic");
+    receiver.wait_for_log("Server listening");
+    let mut sender = boot(
+        "tap1 address=198.18.0.1 peer=198.18.0.2 beside=cubic segments=1 flows=1 warmup=0 seconds=10",
+    );
+    sender.wait_for_log("sending");
+    sender.wait();
+
+    let queues = switch.port("receiver")["queues"].take();
+    let both = |field| [0, 1].map(|class| number(&queues[class], field));
+    let ([cubic, dctcp], [classic, l4s]) = (both("/tx_bytes"), both("/delay_ns/p50"));
+    println!("CUBIC sent {cubic} B and waited {classic} ns; DCTCP sent {dctcp} B and waited {l4s} ns");
+    // With no coupling, the weights alone would leave CUBIC a tenth.
+    assert!(cubic < 5 * dctcp && dctcp < 5 * cubic, "{queues}");
+    assert!(l4s < classic, "{queues}");
+    assert!(both("/marked/dualq")[1] > 0 && both("/drops/dualq")[0] > 0, "{queues}");
+}
+
 #[test]
 fn dynamic_ecn_holds_real_dctcp_between_its_threshold_and_its_limit() {
     let lab = lab!();
-    let taps = "command -v linux.uml
-                for tap in tap1 tap2; do ip tuntap add $tap mode tap; ip link set $tap up; done";
-    if !lab.try_sh(taps).status.success() {
+    if !lab.try_sh(TAPS).status.success() {
         return skip("user-mode-linux or /dev/net/tun is missing");
     }
     let switch = lab.switch(&format!(

@@ -9,7 +9,7 @@ use crate::{
 use std::collections::HashSet;
 
 const FLAPS: &str = "it is not below `congestion`, so the mode can flap with every packet; \
-                     lower it to 80 to 90% of `congestion`";
+                     lower it, such as to half of `congestion`";
 
 pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
     let config = subject.config;

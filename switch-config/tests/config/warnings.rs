@@ -239,7 +239,7 @@ fn restoration_that_is_not_below_congestion_is_a_warning() {
         let text = format!(
             "profiles.default.aging = {{ base = '1s', reduced = '1s', congestion = '{congestion}', restoration = '{restoration}' }}"
         );
-        assert_warns(&text, "profiles.default.aging.restoration", "80 to 90%");
+        assert_warns(&text, "profiles.default.aging.restoration", "can flap");
     }
 }
 

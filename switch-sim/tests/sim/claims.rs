@@ -78,7 +78,7 @@ fn the_first_drop_comes_where_the_formula_says() {
 fn only_preemption_keeps_a_burst_of_40_per_cent_beside_a_slow_queue() {
     let point =
         "sweep.hosts.slow.count = [1]; sweep.traffic.burst.size = ['300KB']; duration = 2ms";
-    let names = ["dt, alpha 1", "dt, alpha 8", "abm", "preemptive"];
+    let names = ["dt, alpha 1", "dt, alpha 8", "abm, alpha 8", "preemptive"];
     let [dt_1, dt_8, abm, preemptive] =
         runs("burst.toml", point, names).map(|run| loss(traffic(&run, "burst")));
     assert!(
