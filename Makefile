@@ -36,6 +36,10 @@ test-nics:
 	cargo build --locked
 	tests/nics/run.sh target/debug/cellswitch target/nics $(ARGS)
 
+.PHONY: test-debian13
+test-debian13:
+	scripts/debian13.sh make test-live ARGS='$(ARGS)'
+
 .PHONY: lint
 lint: test-packages $(VENV)/ready
 	cargo fmt --all --check

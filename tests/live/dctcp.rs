@@ -33,11 +33,16 @@ fn dualq_gives_real_dctcp_a_short_queue_and_cubic_its_share_beside_it() {
     let queues = switch.port("receiver")["queues"].take();
     let both = |field| [0, 1].map(|class| number(&queues[class], field));
     let ([cubic, dctcp], [classic, l4s]) = (both("/tx_bytes"), both("/delay_ns/p50"));
-    println!("CUBIC sent {cubic} B and waited {classic} ns; DCTCP sent {dctcp} B and waited {l4s} ns");
+    println!(
+        "CUBIC sent {cubic} B and waited {classic} ns; DCTCP sent {dctcp} B and waited {l4s} ns"
+    );
     // With no coupling, the weights alone would leave CUBIC a tenth.
     assert!(cubic < 5 * dctcp && dctcp < 5 * cubic, "{queues}");
     assert!(l4s < classic, "{queues}");
-    assert!(both("/marked/dualq")[1] > 0 && both("/drops/dualq")[0] > 0, "{queues}");
+    assert!(
+        both("/marked/dualq")[1] > 0 && both("/drops/dualq")[0] > 0,
+        "{queues}"
+    );
 }
 
 #[test]

@@ -38,10 +38,7 @@ fn find(fields: &[UdpField], version: Version, packet: &[u8]) -> Option<(u16, u8
 /// the match is checked again.
 #[inline(always)]
 pub fn field<'a>(frame: &'a mut [u8], meta: &Meta, ibcs: &Ibcs) -> Option<Field<'a>> {
-    let rule = ibcs
-        .udp
-        .get(meta.udp_field())
-        .filter(|_| meta.udp != 0)?;
+    let rule = ibcs.udp.get(meta.udp_field()).filter(|_| meta.udp != 0)?;
     let datagram = frame.get_mut(meta.l3() + usize::from(meta.udp)..)?;
     let matches =
         be16(datagram, 2)? == rule.port && end(rule) <= be16(datagram, UDP_LENGTH_AT)?.into();
