@@ -4,7 +4,7 @@
 //! releases. `shim/shim.h` declares and documents the `cs_` items that stand in for them and for
 //! DPDK's inline functions.
 
-#![allow(non_camel_case_types)]
+#![allow(non_camel_case_types, clippy::undocumented_unsafe_blocks)] // Of generated code.
 
 /// A pool of mbufs, known only by its address.
 #[repr(C)]
