@@ -225,7 +225,7 @@ fn the_examples_in_the_manual_load() {
         .skip(1)
         .filter_map(|rest| rest.split("```").next());
     let whole: Vec<_> = examples
-        .filter(|text| text.starts_with("duration"))
+        .filter(|text| text.starts_with("version"))
         .collect();
     assert_eq!(whole.len(), 2);
     for text in whole {
