@@ -43,10 +43,10 @@ impl Frame for Buffer {
     }
 }
 
-/// Sent frames go back to the stock.
-struct Stock(Vec<Buffer>);
+/// Sent frames go back to the pool.
+struct FramePool(Vec<Buffer>);
 
-impl Host for Stock {
+impl Host for FramePool {
     type Frame = Buffer;
 
     fn alloc(&mut self, stored: usize, _: usize) -> Option<Buffer> {
@@ -66,7 +66,7 @@ struct Rig {
     case: &'static Case,
     switch: Switch,
     worker: Worker<Buffer>,
-    stock: Stock,
+    pool: FramePool,
     /// By port.
     traffic: Vec<Vec<[u8; LEN]>>,
     burst: Vec<Buffer>,
@@ -84,7 +84,7 @@ impl Rig {
             case,
             switch,
             worker: workers.remove(0),
-            stock: Stock(Vec::new()),
+            pool: FramePool(Vec::new()),
             traffic: (0..case.ports).map(|port| frames(port).collect()).collect(),
             burst: Vec::new(),
             steps: 0,
@@ -102,24 +102,24 @@ impl Rig {
     fn step(&mut self) -> [Duration; 2] {
         self.steps += 1;
         let now = Nanos((self.steps * self.case.ports * BURST) as u64 * 100);
-        let (worker, stock) = (&mut self.worker, &mut self.stock);
+        let (worker, pool) = (&mut self.worker, &mut self.pool);
         let mut spent = [Duration::ZERO; 2];
         for (port, frames) in self.traffic.iter().enumerate() {
             let contents = &frames[self.steps * BURST % FRAMES_A_PORT..][..BURST];
             self.burst.extend(contents.iter().filter_map(|bytes| {
-                let mut frame = stock.alloc(LEN, LEN)?;
+                let mut frame = pool.alloc(LEN, LEN)?;
                 frame.bytes_mut().copy_from_slice(bytes);
                 Some(frame)
             }));
             let (start, is_last) = (Instant::now(), port + 1 == self.traffic.len());
-            let is_full = !worker.gather(PortId(port as u8), &mut self.burst, now, stock);
+            let is_full = !worker.gather(PortId(port as u8), &mut self.burst, now, pool);
             if is_full || is_last {
-                worker.forward(now, stock);
+                worker.forward(now, pool);
             }
             let queued = Instant::now();
             spent[0] += queued - start;
             if is_full || is_last {
-                worker.poll(now, stock);
+                worker.poll(now, pool);
                 spent[1] += queued.elapsed();
             }
         }

@@ -15,7 +15,7 @@ def ratio(value: float, other: str, target: float | None) -> str:
 def line_up(case: Case, method: Method) -> list[Contender]:
     """The case takes its turn between those that it is compared with."""
     first, *others = (reference.contender for reference in case.against)
-    return [first, case.contender, *filter(None, [method.rival(case.contender)]), *others]
+    return [first, case.contender, *filter(None, [method.baseline(case.contender)]), *others]
 
 
 def row(case: Case, turns: Turns, method: Method) -> str:
@@ -26,11 +26,11 @@ def row(case: Case, turns: Turns, method: Method) -> str:
         ratio(turns.ratio(ours, it.contender), f"{it.name} at {turns.median(it.contender) / 1e6:.1f}", it.target)
         for it in case.against
     ]
-    if rival := method.rival(ours):
-        name = f"second build at {turns.median(rival) / 1e6:.2f} ({turns.extra_ns(ours, rival):+.1f} ns)"
-        remarks.append(ratio(turns.ratio(ours, rival), name, None))
-    if spoilt := method.rounds - len(turns.rates(ours)):
-        remarks.append(f"{spoilt} turns left out")
+    if baseline := method.baseline(ours):
+        name = f"second build at {turns.median(baseline) / 1e6:.2f} ({turns.extra_ns(ours, baseline):+.1f} ns)"
+        remarks.append(ratio(turns.ratio(ours, baseline), name, None))
+    if left_out := method.rounds - len(turns.rates(ours)):
+        remarks.append(f"{left_out} turns left out")
     remarks.append(turns.remarks.get(ours, ""))
     return f"{case.key:9} {case.title:33}{median:7.2f}{low:8.2f} -{high:6.2f}{extra:+10.1f}  " + "; ".join(filter(None, remarks))
 

@@ -17,7 +17,7 @@ TARGET = 1.6
 
 
 def line_up(switches: dict[int, Switch], method: Method) -> list[Contender]:
-    each = (it for switch in switches.values() for it in (Forwarder(switch.traffic), switch, method.rival(switch)))
+    each = (it for switch in switches.values() for it in (Forwarder(switch.traffic), switch, method.baseline(switch)))
     return list(dict.fromkeys(filter(None, each)))
 
 
@@ -28,16 +28,16 @@ def available_bytes() -> int:
 def feasible(sweep: Sweep, method: Method) -> tuple[dict[int, Switch], list[str]]:
     """The sizes that this machine can run, and a line for each of the others."""
     switches: dict[int, Switch] = {}
-    excuses = []
+    skipped = []
     for size, switch in sweep.switches.items():
         needed = sum(it.packet_memory() for it in line_up(switches | {size: switch}, method))
         if switch.traffic.ports > most_dpdk_ports():
-            excuses.append(f"{size:11,}  not measured: this DPDK was built for {most_dpdk_ports()} ports")
+            skipped.append(f"{size:11,}  not measured: this DPDK was built for {most_dpdk_ports()} ports")
         elif needed > available_bytes() * 0.6:
-            excuses.append(f"{size:11,}  not measured: the captures would take {needed // MIB} MiB of memory")
+            skipped.append(f"{size:11,}  not measured: the captures would take {needed // MIB} MiB of memory")
         else:
             switches[size] = switch
-    return switches, excuses
+    return switches, skipped
 
 
 def step(turns: Turns, small: Switch, large: Switch) -> str:
@@ -50,23 +50,23 @@ def step(turns: Turns, small: Switch, large: Switch) -> str:
 
 
 def measure(sweep: Sweep, method: Method) -> None:
-    switches, excuses = feasible(sweep, method)
+    switches, skipped = feasible(sweep, method)
     if not switches:
-        print("", sweep.title, *excuses, sep="\n")
+        print("", sweep.title, *skipped, sep="\n")
         return
     group = line_up(switches, method)
     with method.memory([group]) as huge:
         turns = take_turns(sweep.key, group, method.rounds, huge)
-    second = f"{'second build':>14}" if method.second_build else ""
+    second = f"{'second build':>14}" if method.baseline else ""
     print(f"{sweep.title}, in {method.rounds} rounds: ns a packet, and its growth from a tenth of the size")
     print(f"{'size':>11}{'switch':>9}{'testpmd':>9}{'share':>7}{second}{'start, s':>10}{'peak MB':>9}{'growth':>7}{'less driver':>12}")
     for size, switch in switches.items():
         testpmd = Forwarder(switch.traffic)
         line = f"{size:11,}{1e9 / turns.median(switch):9.1f}{1e9 / turns.median(testpmd):9.1f}{turns.ratio(switch, testpmd):7.3f}"
-        if rival := method.rival(switch):
-            line += f"{1e9 / turns.median(rival):14.1f}"
+        if baseline := method.baseline(switch):
+            line += f"{1e9 / turns.median(baseline):14.1f}"
         seconds, peak = turns.starts[switch]
         line += f"{seconds:10.1f}{peak / 1e6:9.0f}"
         tenth = next((it for smaller, it in switches.items() if 9 <= size / smaller <= 11), None)
         print(line + (step(turns, tenth, switch) if tenth else ""), flush=True)
-    print(*excuses, "The start includes loading the captures, and the peak leaves out huge pages", sep="\n")
+    print(*skipped, "The start includes loading the captures, and the peak leaves out huge pages", sep="\n")

@@ -24,11 +24,11 @@ class Method:
     rounds: int
     huge_pages: bool = True
     # A build that takes its turn beside each switch under test.
-    second_build: Path | None = None
+    baseline: Path | None = None
 
-    def rival(self, contender: Contender) -> Contender | None:
-        if self.second_build and isinstance(contender, Switch):
-            return replace(contender, binary=self.second_build)
+    def baseline(self, contender: Contender) -> Contender | None:
+        if self.baseline and isinstance(contender, Switch):
+            return replace(contender, binary=self.baseline)
         return None
 
     @contextmanager

@@ -75,7 +75,7 @@ local function main()
             pktgen.delay(100)
         end
     end
-    -- Pktgen reads its counters once a second. They stand still when the switch has emptied.
+    -- Pktgen reads its counters once a second. They stop changing when the switch has emptied.
     local before
     local now = counts()
     while now ~= before do

@@ -7,16 +7,16 @@ use fuzz::support::*;
 use libfuzzer_sys::arbitrary::Unstructured;
 use std::collections::{BTreeMap, HashMap};
 
-fn routes(dice: &mut Dice<impl FnMut(u32) -> u32>) {
-    let v6 = dice.below(2) == 0;
+fn routes(generator: &mut Generator<impl FnMut(u32) -> u32>) {
+    let v6 = generator.below(2) == 0;
     // Every address stays a global one outside the interfaces' subnets.
     let (mut addresses, bits) = (vec![far(0, v6)], if v6 { 92 } else { 16 });
     let mut table = BTreeMap::new();
-    for _ in 0..dice.below(200) {
-        let base = addresses[dice.below(addresses.len() as u32) as usize];
-        let address = dice.near(base, bits);
+    for _ in 0..generator.below(200) {
+        let base = addresses[generator.below(addresses.len() as u32) as usize];
+        let address = generator.near(base, bits);
         addresses.push(address);
-        table.insert(dice.prefix_of(address, 0), dice.below(4) as u8);
+        table.insert(generator.prefix_of(address, 0), generator.below(4) as u8);
     }
     // A route whose port is 0 is a blackhole.
     let text = |(prefix, &port): (&ipnet::IpNet, _)| {
@@ -26,10 +26,10 @@ fn routes(dice: &mut Dice<impl FnMut(u32) -> u32>) {
         4,
         &(neighbors(1..4) + &table.iter().map(text).collect::<String>()),
     );
-    let down = dice.below(4) as u8;
+    let down = generator.below(4) as u8;
     bench.set_link(down, down == 0);
     for base in addresses {
-        for address in [base, dice.near(base, bits)] {
+        for address in [base, generator.near(base, bits)] {
             let holding = table.iter().filter(|(prefix, _)| prefix.contains(&address));
             let live = holding.filter(|&(_, &port)| port == 0 || port != down);
             let longest = live.max_by_key(|(prefix, _)| prefix.prefix_len());
@@ -39,18 +39,26 @@ fn routes(dice: &mut Dice<impl FnMut(u32) -> u32>) {
     }
 }
 
-fn stations(dice: &mut Dice<impl FnMut(u32) -> u32>) {
-    let capacity = [16, 256, 100_000][dice.below(3) as usize];
+fn stations(generator: &mut Generator<impl FnMut(u32) -> u32>) {
+    let capacity = [16, 256, 100_000][generator.below(3) as usize];
     let settings = format!("[bridge];aging = '10s';capacity = {capacity}");
     let mut bench = Bench::new(&settings, &["macs = []"; 4]);
     // Where and when each station that the table had room for was last seen.
     let mut seen = HashMap::new();
-    for _ in 0..dice.below(1000) {
-        let [src_mac, dst_mac] =
-            [(); 2].map(|()| [2, 0, 0, dice.below(20) as u8, 0, dice.below(20) as u8]);
-        let port = dice.below(4) as u8;
+    for _ in 0..generator.below(1000) {
+        let [src_mac, dst_mac] = [(); 2].map(|()| {
+            [
+                2,
+                0,
+                0,
+                generator.below(20) as u8,
+                0,
+                generator.below(20) as u8,
+            ]
+        });
+        let port = generator.below(4) as u8;
         // No age comes close to the ageing time.
-        bench.wait(u64::from(dice.below(50) == 49) * 7 * SECOND);
+        bench.wait(u64::from(generator.below(50) == 49) * 7 * SECOND);
         let refusals = |bench: &Bench| bench.stats().ports[usize::from(port)].not_learned;
         let before = (capacity < 400).then(|| refusals(&bench));
         bench.send_bytes(
@@ -78,13 +86,13 @@ fn stations(dice: &mut Dice<impl FnMut(u32) -> u32>) {
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut input = Unstructured::new(bytes);
-    let mut dice = Dice(|count: u32| input.int_in_range(0..=count - 1).unwrap_or(0));
-    match dice.below(3) {
-        0 => routes(&mut dice),
-        1 => stations(&mut dice),
+    let mut generator = Generator(|count: u32| input.int_in_range(0..=count - 1).unwrap_or(0));
+    match generator.below(3) {
+        0 => routes(&mut generator),
+        1 => stations(&mut generator),
         _ => {
-            let rules = dice.below(60) as usize;
-            dice.check_rules(rules, 3);
+            let rules = generator.below(60) as usize;
+            generator.check_rules(rules, 3);
         }
     }
 });

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Runs a scenario with Linux's DCTCP through the live switch, then in the simulator, and compares.
 
-Two user-mode-linux guests stand on two taps. Start this with isolated.sh, as `make lab` does.
+Two user-mode-linux guests run on two taps. Start this with isolated.sh, as `make lab` does.
 """
 
 import argparse

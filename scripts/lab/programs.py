@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-PATIENCE_SECONDS = 60
+TIMEOUT_SECONDS = 60
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Program:
 
     def wait_for(self, pattern: str) -> re.Match[str]:
         """Waits until the log holds `pattern`."""
-        deadline = time.monotonic() + PATIENCE_SECONDS
+        deadline = time.monotonic() + TIMEOUT_SECONDS
         while True:
             ended = self.process.poll() is not None or time.monotonic() > deadline
             text = self.log.read_text(errors="replace")

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import generator
-from programs import PATIENCE_SECONDS, run, started
+from programs import TIMEOUT_SECONDS, run, started
 
 CONFIG = Path(__file__).resolve().parents[2] / "configs/load-testing/veth.toml"
 SIZES = [64, 128, 256, 512, 1024, 1280, 1518]
@@ -64,7 +64,7 @@ def trial(cellswitch: Path, size: int, seconds: float, rate: float) -> Trial:
         if lost == totals["dropped"]:
             break
         is_empty = totals["queued"] + totals["in_transit"] == 0
-        if time.monotonic() - ended > (SETTLE_SECONDS if is_empty else PATIENCE_SECONDS):
+        if time.monotonic() - ended > (SETTLE_SECONDS if is_empty else TIMEOUT_SECONDS):
             sys.exit(f"{lost} of {sent.frames} frames are missing, but the switch counts {totals}")
         time.sleep(0.02)
     result = Trial(sent.frames / sent.seconds, lost, drops(stats))

@@ -43,7 +43,7 @@ fn read_within(path: &Path, most: Bytes, limit: &str) -> Result<Vec<u8>, BadInpu
     Ok(bytes)
 }
 
-/// Prints what is doubtful about a file to standard error, if anyone reads that.
+/// Prints a file's warnings to standard error, if that is open.
 pub fn warn(warnings: &[String]) {
     for warning in warnings {
         let _ = writeln!(std::io::stderr(), "warning: {warning}");

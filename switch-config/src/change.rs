@@ -107,18 +107,18 @@ impl Config {
     }
 
     fn no_such_profile(&self, key: &str, name: &str) -> Error {
-        let cure = did_you_mean(name, self.profile_names());
+        let fix = did_you_mean(name, self.profile_names());
         Error {
             key: Some(key.into()),
             message: format!(
-                "there is no profile `{name}` (setting profiles.{name} to {{}} makes one); {cure}"
+                "there is no profile `{name}` (setting profiles.{name} to {{}} makes one); {fix}"
             ),
             ..Error::default()
         }
     }
 
     /// One profile that stands in for the built-in ones of all queues: the earliest marking, and
-    /// the most patient ageing, which is none if a lossless queue is among them.
+    /// the longest ageing, which is none if a lossless queue is among them.
     fn built_in_for_all(&self) -> Profile {
         let merge = |one: Profile, other: Profile| Profile {
             dynamic_ecn: one.dynamic_ecn.zip(other.dynamic_ecn).map(|(one, other)| {

@@ -14,7 +14,7 @@ impl fmt::Display for BadInput {
 
 impl std::error::Error for BadInput {}
 
-/// A fault in a configuration, shown as `file:line: key: cause; cure`.
+/// A fault in a configuration, shown as `file:line: key: cause; fix`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Error {
     pub file: Option<String>,
@@ -70,7 +70,7 @@ pub(crate) fn closest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) 
         .map(|(_, name)| name)
 }
 
-/// The cure for an unknown `word`: the closest of `known`, or else a list of them.
+/// The fix for an unknown `word`: the closest of `known`, or else a list of them.
 pub fn did_you_mean<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const LISTED: usize = 20;
     let known: Vec<_> = known.into_iter().collect();

@@ -170,7 +170,7 @@ impl FromStr for Rate {
     fn from_str(text: &str) -> Result<Self, String> {
         let written = Written::split(text, "\"10Gbps\"")?;
         if written.unit.is_empty() {
-            // Tools differ on a bare rate, so it stands only where megabits would be beyond any port.
+            // Tools differ on a bare rate, so it is accepted only where megabits would be beyond any port.
             let bits = written.times(1)?;
             if bits == 0 || bits > limits::SPEED.end().0 / (KILO * KILO) {
                 return Ok(Self(bits));

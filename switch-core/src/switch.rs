@@ -17,7 +17,7 @@ use crate::tables::interface::Interface;
 use crate::tables::links::{Links, link_name};
 use crate::tables::{vlan, waiting};
 use crate::traffic::Clock;
-use crate::traffic::cable::Supply;
+use crate::traffic::cable::MemoryExchange;
 use crate::traffic::cells::CellSize;
 use crate::traffic::pfc;
 use crate::traffic::pool::Pool;
@@ -54,7 +54,7 @@ pub struct Switch {
     shared: Arc<Shared>,
     controls: Vec<Controls>,
     /// For each port, where its cable gets memory.
-    supplies: Vec<Arc<Supply>>,
+    link_memory: Vec<Arc<MemoryExchange>>,
     clock: Clock,
     slow_path: SlowPath,
 }
@@ -106,9 +106,9 @@ impl Switch {
                 Worker::new(id, plan.clone(), shared.clone(), pipeline)
             });
         let workers: Vec<Worker<F>> = workers.collect();
-        let supply = |port: PortId| workers[owners[port.index()]].link_supply(port);
-        let supplies: Vec<_> = plan.config.port_ids().map(supply).collect();
-        resize_links(&supplies, None, &plan.config, clock);
+        let exchange = |port: PortId| workers[owners[port.index()]].link_memory(port);
+        let link_memory: Vec<_> = plan.config.port_ids().map(exchange).collect();
+        resize_links(&link_memory, None, &plan.config, clock);
         let controls = vec![
             Controls {
                 enabled: true,
@@ -123,7 +123,7 @@ impl Switch {
                 retired: Vec::new(),
                 shared,
                 controls,
-                supplies,
+                link_memory,
                 clock,
                 slow_path: SlowPath::new(service),
             },
@@ -166,7 +166,7 @@ impl Switch {
         let same_routes = (&old.routes, &old.neighbors) == (&config.routes, &config.neighbors)
             && self.plan.routes.fib.interfaces == Interface::all(&config);
         let fib = (!same_routes).then(|| Fib::new(&config));
-        resize_links(&self.supplies, Some(&old), &config, self.clock);
+        resize_links(&self.link_memory, Some(&old), &config, self.clock);
         self.publish(config.clone(), filter, fib, self.plan.clears);
         if old.bridge.learning && !config.bridge.learning {
             self.shared.fdb.forget(|_| true);
@@ -206,7 +206,9 @@ impl Switch {
             .map(|worker| worker.generation.load(Acquire));
         let settled = adopted.min() == Some(self.plan.generation());
         self.retired.retain(|plan| Arc::strong_count(plan) > 1);
-        self.supplies.iter().for_each(|supply| supply.free_spent());
+        self.link_memory
+            .iter()
+            .for_each(|exchange| exchange.free_spent());
         settled
     }
 
@@ -331,7 +333,12 @@ fn static_entries(config: &Config, links: &Links) -> HashMap<Key, LinkId> {
 }
 
 /// Offers new memory to each cable whose need has changed. In real time it is reserved at once.
-fn resize_links(supplies: &[Arc<Supply>], old: Option<&Config>, new: &Config, clock: Clock) {
+fn resize_links(
+    link_memory: &[Arc<MemoryExchange>],
+    old: Option<&Config>,
+    new: &Config,
+    clock: Clock,
+) {
     let size = |config: &Config, id: PortId| match (clock, &config.ports[id.index()]) {
         // In virtual time, a port without a speed sends all that arrives at once.
         (Clock::Virtual, port) if port.speed.is_none() && port.link.is_some() => {
@@ -339,9 +346,9 @@ fn resize_links(supplies: &[Arc<Supply>], old: Option<&Config>, new: &Config, cl
         }
         _ => config.link_memory(id),
     };
-    for (id, supply) in new.port_ids().zip(supplies) {
+    for (id, exchange) in new.port_ids().zip(link_memory) {
         if size(new, id) != old.map_or(Bytes::ZERO, |old| size(old, id)) {
-            supply.offer(size(new, id), clock == Clock::Real);
+            exchange.offer(size(new, id), clock == Clock::Real);
         }
     }
 }

@@ -6,7 +6,7 @@ use crate::packet::{BATCH, BURST, DropReason, Frame};
 use crate::pipeline::{Pipeline, Tables};
 use crate::plan::{Plan, Shared};
 use crate::stages::parse::{self, Parser};
-use crate::traffic::cable::Supply;
+use crate::traffic::cable::MemoryExchange;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
 use switch_config::{Nanos, PortId};
@@ -182,8 +182,8 @@ impl<F: Frame> Worker<F> {
         counters.drops[reason].add(packets);
     }
 
-    pub(crate) fn link_supply(&self, port: PortId) -> Arc<Supply> {
-        self.pipeline.tm.ports[port.index()].cable.supply.clone()
+    pub(crate) fn link_memory(&self, port: PortId) -> Arc<MemoryExchange> {
+        self.pipeline.tm.ports[port.index()].cable.exchange.clone()
     }
 
     /// Whether time alone would take any frame out of this worker.

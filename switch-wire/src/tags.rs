@@ -1,4 +1,4 @@
-//! Walks the VLAN and CSIG tags of a frame, in whatever order they stand.
+//! Walks the VLAN and CSIG tags of a frame, in whatever order they come.
 
 use super::be16;
 use super::csig::Format;

@@ -81,7 +81,7 @@ fn start_up_says_when_the_interface_cannot_carry_the_ports_mtu() {
 }
 
 #[test]
-fn a_full_frame_with_a_signal_tag_is_refused_by_name_until_the_logged_cure_is_applied() {
+fn a_full_frame_with_a_signal_tag_is_refused_by_name_until_the_logged_fix_is_applied() {
     let lab = lab!();
     let (h1, h2) = (lab.host(1), lab.host(2));
     set_mtu(&lab, &h1, "veth1", 1600);

@@ -110,7 +110,7 @@ fn traceroute_and_path_mtu_discovery_see_the_fabric_and_tcp_takes_both_spines() 
 }
 
 #[test]
-fn traffic_goes_on_both_ways_when_a_spines_link_is_cut_and_returns_when_it_is_mended() {
+fn traffic_goes_on_both_ways_when_a_spines_link_is_cut_and_returns_when_it_is_restored() {
     let lab = lab!();
     let fabric = Fabric::new(&lab);
     let [h1, h2] = &fabric.hosts;

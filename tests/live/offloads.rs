@@ -121,7 +121,7 @@ fn tcp_crosses_inside_vxlan_with_and_without_outer_checksums() {
 }
 
 #[test]
-fn an_offload_that_cannot_be_finished_is_dropped_by_name_and_the_logged_command_cures_it() {
+fn an_offload_that_cannot_be_finished_is_dropped_by_name_and_the_logged_command_fixes_it() {
     let lab = lab!();
     let (h1, h2) = (lab.host(1), lab.host(2));
     let switch = lab.switch(&veth_ports(2));
@@ -135,9 +135,9 @@ fn an_offload_that_cannot_be_finished_is_dropped_by_name_and_the_logged_command_
     socket.send(&frame).unwrap();
 
     switch.wait_for_count("h1", "/drops/bad_offload", 1);
-    let cure = "ip netns exec h1 ethtool -K eth0 tx off tso off gso off";
-    switch.wait_for_log(cure);
-    lab.sh(cure);
+    let fix = "ip netns exec h1 ethtool -K eth0 tx off tso off gso off";
+    switch.wait_for_log(fix);
+    lab.sh(fix);
     transfer(&h1, &h2, &h2.v4, 1 << 20);
 }
 

@@ -123,7 +123,7 @@ fn connections_outlast_a_scan_of_addresses_that_nobody_has() {
 }
 
 #[test]
-fn a_neighbour_that_returns_with_another_address_after_a_loss_of_link_is_asked_for_at_once() {
+fn a_neighbour_that_returns_with_another_address_after_a_loss_of_link_is_resolved_at_once() {
     let lab = lab!();
     let ([h1, h2], switch) = router(&lab);
     OTHER_HOST.iter().for_each(|address| h1.reach(address));
@@ -141,7 +141,7 @@ fn a_neighbour_that_returns_with_another_address_after_a_loss_of_link_is_asked_f
 }
 
 #[test]
-fn a_neighbour_that_moves_to_another_port_of_its_vlan_is_asked_for_there() {
+fn a_neighbour_that_moves_to_another_port_of_its_vlan_is_resolved_there() {
     let lab = lab!();
     let [h1, old, new] = [1, 2, 3].map(|n| lab.host(n));
     let ports = [(1, 1), (2, 2), (3, 2)].map(|(n, vlan)| {

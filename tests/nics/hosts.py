@@ -10,7 +10,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from machine import NICS, PATIENCE, machine, run
+from machine import NICS, TIMEOUT, machine, run
 
 CLONE_NEWNET = 0x40000000
 ETH_P_ALL = 3
@@ -58,7 +58,7 @@ class Host:
     def socket(self, *kind):
         with self.inside():
             made = socket.socket(*kind)
-        made.settimeout(PATIENCE)
+        made.settimeout(TIMEOUT)
         return made
 
     def _table(self, name):
@@ -78,7 +78,7 @@ class Host:
         return int(values[names.index("InCEPkts")])
 
     def ping(self, other, size=56):
-        options = f"-c 1 -i 2 -w {PATIENCE // 2} -M do -s {size} {other.ip}"
+        options = f"-c 1 -i 2 -w {TIMEOUT // 2} -M do -s {size} {other.ip}"
         assert "wrong data" not in run("ip", "netns", "exec", self.name, "ping", *options.split())
 
     def transfer(self, other, size):
@@ -90,7 +90,7 @@ class Host:
             sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
             sender.connect(listener.getsockname())
             with listener.accept()[0] as receiver, receiver.makefile("rb") as stream:
-                receiver.settimeout(PATIENCE)
+                receiver.settimeout(TIMEOUT)
                 sending = pool.submit(sender.sendall, data)
                 assert stream.read(size) == data, "TCP delivered other bytes"
                 sending.result()
@@ -114,11 +114,11 @@ class Host:
 
     @contextlib.contextmanager
     def loading(self, other):
-        """Sends 400 frames a second to `other`, for as long as the block runs or patience lasts."""
+        """Sends 400 frames a second to `other`, for as long as the block runs or until the timeout."""
         done = threading.Event()
 
         def send():
-            for _ in range(10 * PATIENCE):
+            for _ in range(10 * TIMEOUT):
                 cable.send(*(self.udp(other, flow=flow) for flow in range(40)))
                 if done.wait(0.1):
                     return

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 # Only a test that is about to fail waits this long.
-PATIENCE = 240
+TIMEOUT = 240
 SHELL = ("198.18.255.2", 23)
 QMP = "/run/qmp.sock"
 END = "-- exit status "
@@ -69,14 +69,14 @@ KERNEL_OPTIONS = """
 
 def run(*command):
     """Runs a command on this side of the emulation, and returns its output."""
-    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, check=False)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT, check=False)
     assert done.returncode == 0, f"{command} failed:\n{done.stdout}{done.stderr}"
     return done.stdout
 
 
 def wait_until(what, condition):
     """Returns the first true result of `condition`. `what` is text, or a function that gives it."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not (result := condition()):
         assert time.monotonic() < deadline, (
             f"waited in vain for {what() if callable(what) else what}"
@@ -127,7 +127,7 @@ class Machine:
     def qmp(self, command, **arguments):
         """Gives QEMU a command, and returns its result."""
         with socket.socket(socket.AF_UNIX) as connection:
-            connection.settimeout(PATIENCE)
+            connection.settimeout(TIMEOUT)
             connection.connect(QMP)
             stream = connection.makefile("r")
             for request in [
@@ -145,9 +145,9 @@ class Machine:
     def start(self, script, data=b"", patient=False):
         """Starts a script in the guest, and returns a stream to its input and from its output."""
         self._is_alive()
-        with socket.create_connection(SHELL, PATIENCE) as connection:
+        with socket.create_connection(SHELL, TIMEOUT) as connection:
             connection.sendall(f'(\nset -e\n{script}\n); echo "{END}$?"; exit\n'.encode() + data)
-            connection.settimeout(None if patient else PATIENCE)
+            connection.settimeout(None if patient else TIMEOUT)
             return connection.makefile("rwb")
 
     def attempt(self, script, data=b""):

@@ -6,7 +6,7 @@ import threading
 import unittest
 
 from hosts import hosts
-from machine import END, NICS, PATIENCE, machine, wait_until
+from machine import END, NICS, TIMEOUT, machine, wait_until
 
 # No ageing, which would drop frames whenever the machine is slow.
 SMALL = "buffer.size = '2MB'\n[profiles.default]\nalpha = 1\n"
@@ -84,7 +84,7 @@ class Switch(Control):
         """Returns the exit status, once the process has let go of everything."""
         if END not in self.log:
             machine().attempt(f"kill -{signal} {self.pid}")
-        self.reader.join(PATIENCE)
+        self.reader.join(TIMEOUT)
         if hasattr(self, "stream"):
             self.stream.close()
         return int(re.search(END + r"(\d+)", self.log)[1])

@@ -183,7 +183,7 @@ fn a_frame_check_sequence_that_the_file_declares_is_taken_off() {
 }
 
 #[test]
-fn a_frame_from_an_offload_is_dropped_by_name_with_the_cure() {
+fn a_frame_from_an_offload_is_dropped_by_name_with_the_fix() {
     let desk = Desk::new(IDLE);
     desk.replay_bytes(&PCAP.file(&[at(0, frame(1, 2, 65_000))]))
         .said("mainly as oversize")
@@ -225,7 +225,7 @@ fn cooked_raw_and_loopback_packets_get_an_ethernet_header_and_all_cross() {
 }
 
 #[test]
-fn hosts_without_ethernet_are_dealt_out_by_ip_address() {
+fn hosts_without_ethernet_are_spread_over_the_ports_by_ip_address() {
     let desk = Desk::new(IDLE);
     let records =
         [(1, 2), (2, 1), (1, 2), (2, 1)].map(|(from, to)| at(0, frame(from, to, 99)[14..].into()));

@@ -130,7 +130,7 @@ fn a_warning_goes_to_standard_error_and_fails_nothing() {
 }
 
 #[test]
-fn a_bad_file_exits_2_with_its_name_line_key_and_cure() {
+fn a_bad_file_exits_2_with_its_name_line_key_and_fix() {
     let desk = Desk::new("[[ports]]\nname = 'a'\nsped = '1G'\n");
     desk.check(&[])
         .refused("switch.toml:3: ports.a.sped: unknown key `sped`; did you mean `speed`?");

@@ -89,7 +89,7 @@ fn align_starts_all_files_at_the_earliest_start() {
 }
 
 #[test]
-fn a_capture_of_both_directions_is_filtered_on_one_port_and_crosses_when_dealt_out() {
+fn a_capture_of_both_directions_is_filtered_on_one_port_and_crosses_when_its_hosts_are_spread() {
     let desk = Desk::new(IDLE);
     let talk: Vec<_> = (0..10)
         .map(|turn| at(turn.into(), frame(1 + turn % 2, 2 - turn % 2, 60)))
@@ -105,7 +105,7 @@ fn a_capture_of_both_directions_is_filtered_on_one_port_and_crosses_when_dealt_o
 }
 
 #[test]
-fn dealing_keeps_static_hosts_on_their_ports_and_peers_apart() {
+fn spreading_hosts_keeps_static_hosts_on_their_ports_and_peers_apart() {
     let desk = Desk::new("ports = [{ name = 'a', macs = '02:00:00:00:00:09' }, { name = 'b' }]");
     let frames = [
         frame(1, 9, 60),

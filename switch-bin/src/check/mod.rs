@@ -18,9 +18,9 @@ use switch_config::{
 
 const REPORT_VERSION: u32 = 1;
 
-/// What to advise on, besides the configuration as it stands.
+/// What to advise on, besides the configuration as it is.
 #[derive(Clone, Copy)]
-pub struct Questions {
+pub struct Options {
     pub round_trips: Option<RoundTrips>,
     /// A number of senders or congested ports to give a row of its own.
     pub fan_in: Option<usize>,
@@ -86,7 +86,7 @@ impl Report {
         Loaded {
             config, warnings, ..
         }: Loaded,
-        questions: Questions,
+        options: Options,
     ) -> Self {
         let committed = config.committed();
         let buffer = config.buffer;
@@ -102,11 +102,11 @@ impl Report {
                 pfc_headroom_bytes: committed.headroom,
             },
             pools: pools::Pools::new(&config),
-            profiles: groups(&config, committed, questions.fan_in),
-            recommendations: (questions.round_trips).map(|it| Recommendation::all(&config, it)),
-            roce: (questions.roce_cable).map(|cable| Roce::new(&config, cable, questions.fan_in)),
+            profiles: groups(&config, committed, options.fan_in),
+            recommendations: (options.round_trips).map(|it| Recommendation::all(&config, it)),
+            roce: (options.roce_cable).map(|cable| Roce::new(&config, cable, options.fan_in)),
             dualq: config.dualq,
-            explain: questions.explain,
+            explain: options.explain,
         }
     }
 }

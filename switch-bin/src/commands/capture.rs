@@ -15,7 +15,7 @@ pub struct Args {
     /// Capture on this port only; may be repeated [default: every port]
     #[arg(short, long = "port", value_name = "NAME")]
     ports: Vec<String>,
-    /// Capture dropped frames, each with its reason as a comment, in place of traffic
+    /// Capture dropped frames instead of traffic, each with its drop reason as a comment
     #[arg(long)]
     drops: bool,
     /// Which traffic to capture [default: both, or none with --drops]
@@ -52,9 +52,9 @@ enum Direction {
 impl Args {
     pub fn run(self, socket: &Path) -> anyhow::Result<()> {
         if self.writes_to_stdout() && std::io::stdout().is_terminal() {
-            let cure = "give a file with --out, or pipe it to `tshark -r -`";
+            let fix = "give a file with --out, or pipe it to `tshark -r -`";
             anyhow::bail!(BadInput(format!(
-                "a capture is not text for a terminal; {cure}"
+                "a capture is not text for a terminal; {fix}"
             )));
         }
         // The switch is asked first, so that a refusal leaves an existing file as it is.

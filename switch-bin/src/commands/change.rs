@@ -12,6 +12,7 @@ use switch_config::{ConfigFile, Error, TextFile, decode_text};
 pub struct PortArgs {
     /// The port's name in the configuration
     name: String,
+    /// What to do with it
     action: Action,
 }
 

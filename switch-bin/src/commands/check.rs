@@ -1,6 +1,6 @@
 //! `cellswitch check`.
 
-use crate::check::{Questions, Report, RoundTrips};
+use crate::check::{Options, Report, RoundTrips};
 use crate::failure::BadInput;
 use crate::files::{load_config, shown, warn};
 use std::io::Write;
@@ -14,7 +14,7 @@ pub struct Args {
     /// Recommend dynamic ECN's settings for this round-trip time, such as 100us
     #[arg(long, value_name = "TIME", value_parser = round_trip)]
     rtt: Option<Nanos>,
-    /// The shortest round trip, which sizes the floor [default: a tenth of --rtt]
+    /// The shortest round-trip time, which sizes the floor [default: a tenth of --rtt]
     #[arg(long, value_name = "TIME", requires = "rtt", value_parser = round_trip)]
     min_rtt: Option<Nanos>,
     /// Recommend a lossless class for RoCE: Kmin, Kmax, Pmax, alpha and headroom
@@ -23,10 +23,10 @@ pub struct Args {
     /// The longest cable, which sizes the headroom, such as 100m or 2km
     #[arg(long, value_name = "LENGTH", requires = "roce", value_parser = metres, default_value = "100m")]
     cable: u32,
-    /// The senders in an incast, for --roce and as a row in each table [default: all other ports]
+    /// The number of senders in an incast, for --roce and as a row in each table [default: all other ports]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..))]
     fan_in: Option<u8>,
-    /// Draw each row of the tables, and put it into words
+    /// Explain each row of the tables with a bar and a sentence
     #[arg(long, conflicts_with = "json")]
     explain: bool,
     /// The speed to assume for ports that have none, such as 25Gbps
@@ -50,13 +50,13 @@ impl Args {
             port.speed = port.speed.or(self.speed);
         }
         let round_trips = self.rtt.map(|rtt| RoundTrips::new(rtt, self.min_rtt));
-        let questions = Questions {
+        let options = Options {
             round_trips: round_trips.transpose()?,
             fan_in: self.fan_in.map(usize::from),
             roce_cable: self.roce.then_some(self.cable),
             explain: self.explain,
         };
-        let report = Report::new(loaded, questions);
+        let report = Report::new(loaded, options);
         let text = match self.json {
             true => serde_json::to_string_pretty(&report)? + "\n",
             false => format!("{} is valid.\n\n{report}", shown(&self.config)),

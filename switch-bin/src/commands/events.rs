@@ -10,7 +10,7 @@ use std::time::{Duration, UNIX_EPOCH};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Print one JSON object a line
+    /// Print one JSON object per line
     #[arg(long)]
     json: bool,
     /// Stop after this many events

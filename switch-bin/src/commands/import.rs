@@ -19,19 +19,19 @@ pub struct Sonic {
     /// config_db.json, or parts such as qos.json and buffers.json, of 16MiB in all; a later file wins
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
-    /// The chip's cell, such as 208B [default: 256B]
+    /// The ASIC's cell size, such as 208B [default: 256B]
     #[arg(long, value_name = "SIZE", value_parser = cell)]
     cell: Option<Bytes>,
-    /// The speed of ports to which the PORT table gives none, such as 50Gbps
+    /// The speed of ports that have none in the PORT table, such as 50Gbps
     #[arg(long, value_name = "RATE", value_parser = speed)]
     speed: Option<Rate>,
-    /// Keep one of N slices of each pool: 4 for Tomahawk and Tomahawk 2
+    /// Divide each pool by N, for an ASIC whose buffer has N slices: 4 for Tomahawk and Tomahawk 2
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=64))]
     slices: u64,
     /// Take reservations and headroom out of an ingress pool's size, as Trident 2 and 3 do
     #[arg(long)]
     trident: bool,
-    /// The model's pg_profile_lookup.ini, for lossless groups that have no profile
+    /// The switch model's pg_profile_lookup.ini, for lossless groups that have no profile
     #[arg(long, value_name = "FILE")]
     lookup: Option<PathBuf>,
     /// Import only these ports, such as Ethernet0,Ethernet4

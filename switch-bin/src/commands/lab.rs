@@ -23,13 +23,13 @@ pub struct Args {
     /// Change a key in every run, such as duration=10s
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = change)]
     changes: Vec<(String, String)>,
-    /// Divide rates by N [default: as little as lets two cores carry them]
+    /// Divide rates by N [default: just enough for two cores to keep up]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000_000))]
     scale: Option<u64>,
-    /// Divide buffers, thresholds and flows by N [default: as much as leaves them meaningful]
+    /// Divide buffers, thresholds and flow sizes by N [default: chosen to suit the rates]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000_000))]
     scale_sizes: Option<u64>,
-    /// Start no traffic, but a shell among the first run's hosts
+    /// Build the first run's network and open a shell in it, without starting traffic
     #[arg(long)]
     shell: bool,
 }
@@ -70,7 +70,7 @@ impl Args {
             );
         }
 
-        lab::furnish()?;
+        lab::prepare_namespaces()?;
         warn(&scenario.warnings);
         warn(&lab::differences(&scenario.setups));
         let mut out = std::io::stdout();

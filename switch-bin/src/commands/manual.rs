@@ -28,6 +28,7 @@ The default control socket.
 
 #[derive(clap::Args)]
 pub struct CompletionArgs {
+    /// The shell to print the script for
     shell: clap_complete::Shell,
 }
 

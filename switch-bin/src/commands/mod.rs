@@ -20,9 +20,16 @@ mod trace;
 
 use std::path::PathBuf;
 
-/// A DPDK software switch with a switch ASIC's traffic manager.
+const EXAMPLES: &str = "\
+Examples:
+  cellswitch lab                 Compare tail drop with ECN, on Linux's TCP
+  cellswitch check switch.toml   See where a configuration marks and drops
+  cellswitch run switch.toml     Start a switch
+  cellswitch show drops          Ask the running switch why it dropped frames";
+
+/// A DPDK software switch with a switch ASIC's shared buffer, ECN marking and PFC.
 #[derive(clap::Parser)]
-#[command(name = "cellswitch", version)]
+#[command(name = "cellswitch", version, after_help = EXAMPLES)]
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -35,44 +42,44 @@ pub struct Cli {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Runs the switch in the foreground, until SIGINT or SIGTERM; SIGHUP reloads
+    /// Runs the switch in the foreground; Ctrl-C stops it, and SIGHUP reloads it
     Run(run::Args),
-    /// Validates a configuration, and prints where each profile marks and drops
+    /// Validates a configuration, and prints the depths at which its queues mark and drop
     Check(check::Args),
-    /// Lists the interfaces and NICs, and what each lacks before it can be a port
+    /// Lists the interfaces and NICs, and the steps to use each as a port
     Devices(devices::Args),
-    /// Prints a configuration that is made from another switch's
+    /// Converts another switch's configuration, and prints the result
     #[command(subcommand)]
     Import(import::Format),
-    /// Runs captures through the switch in virtual time, without DPDK or root
+    /// Runs packet captures through the switch offline, without DPDK or root
     Replay(replay::Args),
     /// Prints a running switch's counters, tables or configuration
     Show(show::Args),
     /// Resets counters and watermarks
     Clear,
-    /// Takes a port down or up, or holds or releases its transmission
+    /// Takes a port down or up, or stops and restarts its transmission
     Port(change::PortArgs),
-    /// Applies a configuration to the running switch, wholly or not at all
+    /// Loads a configuration into the running switch; an error changes nothing
     Reload(change::ReloadArgs),
     /// Changes one setting of the running switch
     Set(change::SetArgs),
-    /// Puts one setting of the running switch back to its default, or removes an entry
+    /// Resets one setting of the running switch to its default, or removes an entry
     Unset(change::UnsetArgs),
     /// Shows the buffer, the ports and the busy queues, live
     Top(top::Args),
     /// Prints changes of ageing mode, PFC watchdog actions and loops as they happen
     Events(events::Args),
-    /// Writes traffic or dropped frames as pcapng
+    /// Captures traffic or dropped frames to a pcapng file
     Capture(capture::Args),
-    /// Explains the next packets, stage by stage
+    /// Shows what the switch does with the next packets, stage by stage
     Trace(trace::Args),
     /// Records a running switch's queues for a while, and plots them
     Record(record::Args),
-    /// Runs modelled senders against the engine, in virtual time
+    /// Simulates a scenario's hosts and switches, and writes a report
     Sim(sim::Args),
-    /// Builds a scenario's switches and hosts for real, in namespaces, and runs it with Linux's TCP
+    /// Runs a scenario on live switches and Linux's TCP, in network namespaces
     Lab(lab::Args),
-    /// Draws the results of several runs side by side
+    /// Compares the results of several runs in one report
     Report(report::Args),
     /// Prints a shell's completion script
     Completions(manual::CompletionArgs),

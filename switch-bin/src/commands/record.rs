@@ -19,7 +19,7 @@ const PAUSE: Duration = Duration::from_millis(5);
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// How long to record. Ctrl-C ends the recording early, and keeps it
+    /// How long to record. Ctrl-C ends the recording early and saves it
     #[arg(long = "for", value_name = "TIME", default_value = "10s")]
     duration: Nanos,
     /// The run's name in tables and plots

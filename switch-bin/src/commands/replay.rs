@@ -3,7 +3,7 @@
 use crate::failure::BadInput;
 use crate::files::{load_config, shown, warn};
 use crate::folder::Folder;
-use crate::replay::{Commentary, Leftovers, summary, warnings};
+use crate::replay::{Leftovers, Printer, summary, warnings};
 use crate::reporting::{REPORT_FILE, ReportFiles};
 use crate::watch::MAX_TRACE;
 use std::ffi::OsString;
@@ -27,11 +27,11 @@ pub struct Args {
     /// The folder for PORT.pcap, stats.json and events.jsonl
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Start all captures at one instant, whenever they were made
+    /// Start all captures at the same time, whatever their timestamps
     #[arg(long)]
     align: bool,
-    /// Cut TCP and UDP frames beyond their port's MTU, as captured on a host with segmentation
-    /// offloads, into the frames that a NIC would have sent
+    /// Segment TCP and UDP frames that exceed the MTU, as a NIC would. Use this for captures from
+    /// a host with TSO or GRO
     #[arg(long)]
     segment: bool,
     /// Keep PORT from transmitting until the last frame has arrived, so that its queues fill
@@ -59,9 +59,9 @@ impl Args {
 
         for name in &self.hold {
             arrivals.held.push(config.port_named(name).ok_or_else(|| {
-                let cure = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
+                let fix = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
                 BadInput(printable(&format!(
-                    "--hold: there is no port `{name}`; {cure}"
+                    "--hold: there is no port `{name}`; {fix}"
                 )))
             })?);
         }
@@ -81,13 +81,13 @@ impl Args {
         let capture = |port: &Port| output.file(&format!("{}.pcap", port.file_stem()));
         let captures = config.ports.iter().map(capture).collect::<Result<_, _>>()?;
         let events = output.file("events.jsonl")?;
-        let commentary = Commentary::new(&config, self.trace.unwrap_or(0), events);
+        let printer = Printer::new(&config, self.trace.unwrap_or(0), events);
 
         let stats = replay::run(
             &config,
             &mut arrivals,
             captures,
-            commentary,
+            printer,
             recording.as_mut(),
         );
         let stats = stats.map_err(|error| match error {

@@ -13,6 +13,7 @@ use switch_dataplane::Warning;
 
 #[derive(clap::Args)]
 pub struct Args {
+    /// What to show
     #[arg(default_value = "all")]
     what: What,
     /// Print JSON, with exact numbers, in place of tables
@@ -40,7 +41,7 @@ enum What {
     Acls,
     /// The pauses and headroom of each lossless class
     Pfc,
-    /// The bridge's table of MAC addresses
+    /// The MAC address table
     Fdb,
     /// The routing table
     Routes,
@@ -49,9 +50,9 @@ enum What {
     Neighbors,
     /// Each worker's load
     Workers,
-    /// What is known to lose or delay traffic, with the fixes
+    /// Problems that can lose or delay traffic, each with its fix
     Warnings,
-    /// The configuration in force, as TOML that loads again
+    /// The running configuration, as TOML that can be loaded again
     Config,
 }
 

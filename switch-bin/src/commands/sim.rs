@@ -25,13 +25,13 @@ pub struct Args {
     /// Change a key in every run, such as seed=2 or switch.buffer.size=32MB
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = change)]
     changes: Vec<(String, String)>,
-    /// Write each flow's result to flows.csv and fct.txt, as is done anyway for a fabric or a list of flows
+    /// Write each flow's result to flows.csv and fct.txt (always done for a fabric or a list of flows)
     #[arg(long)]
     flows: bool,
     /// Repeat each run with this many seeds, and report medians and ranges [default: the scenario's, or 1]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     seeds: Option<u16>,
-    /// How many runs go at once [default: one for each core]
+    /// How many runs to simulate in parallel [default: one for each core]
     #[arg(long, short, value_name = "N")]
     jobs: Option<NonZeroUsize>,
 }

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 /// How long a switch may take to answer. It does not answer before it forwards.
-const PATIENCE: Duration = Duration::from_secs(60);
+const REPLY_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// A connection to a running switch.
 pub(super) struct Client {
@@ -38,8 +38,8 @@ pub fn ask<T: DeserializeOwned>(path: &Path, request: &Request) -> anyhow::Resul
 impl Client {
     fn connect(path: &Path) -> anyhow::Result<Self> {
         let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
-        socket.set_write_timeout(Some(PATIENCE))?;
-        socket.set_read_timeout(Some(PATIENCE))?;
+        socket.set_write_timeout(Some(REPLY_TIMEOUT))?;
+        socket.set_read_timeout(Some(REPLY_TIMEOUT))?;
         let connected = socket.connect(&address(path)?);
         connected.map_err(|error| explain_failure(path, &error))?;
         Ok(Self {
@@ -78,7 +78,7 @@ impl Client {
         let path = self.path.clone();
         match self.next()? {
             Next::Line(Reply { result, .. }) => result.context("the switch sent no result"),
-            Next::Quiet => bail!("the switch on {path:?} did not answer within {PATIENCE:?}"),
+            Next::Quiet => bail!("the switch on {path:?} did not answer within {REPLY_TIMEOUT:?}"),
             Next::Closed => bail!("the switch on {path:?} closed the connection; see its log"),
         }
     }

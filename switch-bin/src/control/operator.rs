@@ -100,12 +100,12 @@ impl Operator {
     fn read_own_file(&self) -> anyhow::Result<Loaded> {
         // Opening a pipe could wait for ever.
         let is_special = self.file.metadata().is_ok_and(|file| !file.is_file());
-        let cure = "name a file, as in `cellswitch reload CONFIG`";
+        let fix = "name a file, as in `cellswitch reload CONFIG`";
         let name = shown(&self.file);
         ensure!(
             !is_special,
             BadInput(format!(
-                "{name} is not a file that can be read again; {cure}"
+                "{name} is not a file that can be read again; {fix}"
             ))
         );
         load_config(&self.file)
@@ -150,7 +150,7 @@ fn bad_input(error: Error) -> anyhow::Error {
 
 fn port_named(config: &Config, name: &str) -> Result<PortId, BadInput> {
     config.port_named(name).ok_or_else(|| {
-        let cure = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
-        BadInput(printable(&format!("there is no port `{name}`; {cure}")))
+        let fix = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
+        BadInput(printable(&format!("there is no port `{name}`; {fix}")))
     })
 }

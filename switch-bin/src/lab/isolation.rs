@@ -70,8 +70,8 @@ pub fn enter<'a>(mut files: impl Iterator<Item = &'a Path>) -> anyhow::Result<()
     )
 }
 
-/// Gives the new namespaces their `/run`, and keeps Linux from speaking on the switches' ports.
-pub fn furnish() -> anyhow::Result<()> {
+/// Gives the new namespaces their `/run`, and keeps Linux from sending on the switches' ports.
+pub fn prepare_namespaces() -> anyhow::Result<()> {
     let program = std::env::current_exe()?;
     script("mount -t tmpfs lab /run")?;
     std::fs::create_dir_all(format!("{FOLDER}/bin"))?;

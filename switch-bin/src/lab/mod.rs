@@ -5,7 +5,7 @@ mod switches;
 mod tcp;
 mod wiring;
 
-pub use isolation::{enter, furnish, is_inside};
+pub use isolation::{enter, is_inside, prepare_namespaces};
 pub use tcp::congestion_control;
 
 use crate::control::request::{PortAction, Request};
@@ -121,17 +121,17 @@ impl<'a> Lab<'a> {
     }
 
     pub fn run(&self, congestion_control: &str) -> anyhow::Result<Run> {
-        let (books, is_over) = (Mutex::new(LabRun::new(self.setup)), AtomicBool::new(false));
+        let (record, is_over) = (Mutex::new(LabRun::new(self.setup)), AtomicBool::new(false));
         let mut hosts = tcp::Hosts::new(&self.setup.network, congestion_control)?;
         self.switches.ask_all(&Request::Clear {})?;
         let clock = Clock(Instant::now());
         let (latest, stats) = std::thread::scope(|scope| {
             let traffic = scope.spawn(|| {
-                let ended = hosts.run(&books, clock, self.setup.duration, &is_over);
+                let ended = hosts.run(&record, clock, self.setup.duration, &is_over);
                 is_over.fetch_or(ended.is_err(), Ordering::Relaxed);
                 ended
             });
-            let stats = self.watch(&books, clock, &is_over);
+            let stats = self.watch(&record, clock, &is_over);
             is_over.store(true, Ordering::Relaxed);
             (traffic.join().expect("panics abort the program"), stats)
         });
@@ -142,7 +142,7 @@ impl<'a> Lab<'a> {
                 latest.0 / 1_000_000
             )]);
         }
-        Ok(books
+        Ok(record
             .into_inner()
             .expect("no thread has panicked")
             .finish(stats))
@@ -151,7 +151,7 @@ impl<'a> Lab<'a> {
     /// Reads the switches, and changes them as the scenario says. Returns their last statistics.
     fn watch(
         &self,
-        books: &Mutex<LabRun>,
+        record: &Mutex<LabRun>,
         clock: Clock,
         is_over: &AtomicBool,
     ) -> anyhow::Result<Vec<switch_core::stats::Stats>> {
@@ -171,10 +171,10 @@ impl<'a> Lab<'a> {
             let before = Instant::now();
             let stats = self.switches.stats()?;
             let (now, took) = (clock.now(), before.elapsed());
-            let books = || books.lock().expect("no thread has panicked");
-            books().probe(&stats, now);
+            let record = || record.lock().expect("no thread has panicked");
+            record().probe(&stats, now);
             if warmup.take_if(|at| *at <= now).is_some() {
-                books().end_warmup(&stats);
+                record().end_warmup(&stats);
                 self.switches.ask_all(&Request::Clear {})?;
             }
             if now >= setup.duration || is_over.load(Ordering::Relaxed) {

@@ -16,7 +16,7 @@ use switch_config::{Cable, Config, Control, Hugepages, Idle, Nanos};
 use switch_core::stats::Stats;
 use switch_sim::setup::{Network, Peer};
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const START_TIMEOUT: Duration = Duration::from_secs(60);
 /// A switch shares its CPU with the hosts, so its shapers may have more time to make up.
 const CATCH_UP: Nanos = Nanos(10_000_000);
 
@@ -58,7 +58,7 @@ impl Switches {
         let started = Instant::now();
         for (name, child) in &mut switches.0 {
             while read(name).is_err() {
-                if child.try_wait()?.is_some() || started.elapsed() > PATIENCE {
+                if child.try_wait()?.is_some() || started.elapsed() > START_TIMEOUT {
                     bail!("the switch `{name}` did not start: {}", log(name));
                 }
                 std::thread::sleep(Duration::from_millis(20));

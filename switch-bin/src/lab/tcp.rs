@@ -67,18 +67,18 @@ impl<'a> Hosts<'a> {
     /// thread woke late.
     pub fn run(
         &mut self,
-        books: &Mutex<LabRun>,
+        record: &Mutex<LabRun>,
         clock: Clock,
         end: Nanos,
         is_over: &AtomicBool,
     ) -> anyhow::Result<Nanos> {
-        let books = || books.lock().expect("no thread has panicked");
+        let record = || record.lock().expect("no thread has panicked");
         let (mut buffer, mut latest) = (vec![0; CHUNK], Nanos::ZERO);
         while clock.now() < end && !is_over.load(Ordering::Relaxed) {
-            while let Some(flow) = books().start(clock.now()) {
+            while let Some(flow) = record().start(clock.now()) {
                 self.connect(flow)?;
             }
-            let wait = (books().due().min(end) - clock.now()).min(TICK);
+            let wait = (record().due().min(end) - clock.now()).min(TICK);
             let due = clock.now() + wait;
             let ready = self.wait(wait)?;
             let now = clock.now();
@@ -96,7 +96,7 @@ impl<'a> Hosts<'a> {
                     format!("the connection from `{from}` to `{to}` failed")
                 })?;
                 if read > 0 {
-                    books().receive(flow.id, Bytes(read), now);
+                    record().receive(flow.id, Bytes(read), now);
                 }
             }
             self.connections

@@ -14,7 +14,7 @@ const LEVELS: [&str; 3] = ["info,dpdk=warn", "debug,dpdk=info", "trace"];
 /// The options that every command has.
 #[derive(clap::Args)]
 pub struct Args {
-    /// Log more; twice for all that DPDK says. CELLSWITCH_LOG sets a filter, such as "warn,dpdk=debug"
+    /// Log more; -vv logs everything. CELLSWITCH_LOG sets a filter, such as "warn,dpdk=debug"
     #[arg(short, long, global = true, action = clap::ArgAction::Count)]
     verbose: u8,
 }

@@ -1,4 +1,4 @@
-//! Stands between a running switch and its standard error, which may be a pipe that nobody reads.
+//! A queue between a running switch and its standard error, which may be a pipe that nobody reads.
 //!
 //! One thread does the writing. The others wait a moment for their lines, so that the log keeps in
 //! step with the switch. Once that wait has run out, they neither wait nor queue without limit.

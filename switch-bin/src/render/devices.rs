@@ -68,7 +68,7 @@ fn names(missing: &[Missing]) -> String {
     }
 }
 
-/// Each step stands once, with the devices that need it.
+/// Each step is listed once, with the devices that need it.
 fn steps(inventory: &Inventory) -> String {
     let interfaces = inventory
         .interfaces

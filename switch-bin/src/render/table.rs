@@ -7,7 +7,7 @@ use std::fmt;
 pub struct Table(comfy_table::Table);
 
 impl Table {
-    /// A heading that starts with `>` stands over a column that is aligned to the right.
+    /// A heading that starts with `>` heads a column that is aligned to the right.
     pub fn new(headings: &[&str]) -> Self {
         let mut table = comfy_table::Table::new();
         table.load_style(presets::NOTHING);

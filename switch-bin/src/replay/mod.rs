@@ -1,11 +1,11 @@
 //! What `replay` tells its user. The replay itself is [`switch_sim::replay`].
 
 mod advice;
-mod commentary;
 mod leftovers;
+mod printer;
 mod progress;
 mod summary;
 
-pub use commentary::Commentary;
 pub use leftovers::Leftovers;
+pub use printer::Printer;
 pub use summary::{summary, warnings};

@@ -1,5 +1,5 @@
 //! Clients of a listening socket, served from one thread within fixed bounds. The control socket
-//! and the metrics endpoint both stand on this.
+//! and the metrics endpoint both use this.
 
 mod connection;
 mod pool;

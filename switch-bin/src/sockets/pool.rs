@@ -119,7 +119,7 @@ impl<T> Pool<T> {
         unserved.extend(served);
         unserved.retain(|(client, _)| !client.is_finished());
         self.clients = unserved;
-        while self.memory() > self.limits.memory && self.close_hoarder() {}
+        while self.memory() > self.limits.memory && self.close_idle_large_client() {}
     }
 
     fn client_interests(&self) -> impl Iterator<Item = PollFd<'_>> {
@@ -170,8 +170,8 @@ impl<T> Pool<T> {
             .map(|(place, _)| place)
     }
 
-    /// Closes the stillest of the clients that hold much, unless it is the only one.
-    fn close_hoarder(&mut self) -> bool {
+    /// Closes the longest idle of the clients that hold much, unless it is the only one.
+    fn close_idle_large_client(&mut self) -> bool {
         let clients = self.clients.iter().map(|(client, _)| client).enumerate();
         let large = clients.filter(|(_, client)| client.memory() > SMALL);
         match large.clone().min_by_key(|(_, client)| client.moved) {

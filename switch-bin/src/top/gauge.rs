@@ -57,7 +57,7 @@ mod tests {
     }
 
     #[test]
-    fn depth_threshold_and_limit_stand_in_proportion() {
+    fn depth_threshold_and_limit_are_drawn_in_proportion() {
         assert_eq!(bar(300, 600, 800), "███···¦·┃  ");
         assert_eq!(bar(700, 500, 1000), "█████▓▓···┃");
     }

@@ -223,7 +223,7 @@ fn port_lines(ports: &[Change<'_, PortStats>]) -> Vec<String> {
     table.lines().collect()
 }
 
-/// The headings are as wide as their widest values, so the columns stand still.
+/// The headings are as wide as their widest values, so the columns do not move.
 fn queue_lines(queues: &[Change<'_, QueueStats>], width: usize) -> Vec<String> {
     const HEADINGS: [&str; 12] = [
         "QUEUE",

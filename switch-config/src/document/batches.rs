@@ -32,7 +32,7 @@ struct List {
     batches: Vec<Batch>,
 }
 
-/// Entries that stand next to each other.
+/// Entries that are next to each other.
 struct Batch {
     span: Range<usize>,
     entries_before: usize,

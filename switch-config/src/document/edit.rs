@@ -34,7 +34,7 @@ impl<'t> Document<'t> {
     pub fn assign(&mut self, key: &str, value: Node<'t>) -> Result<(), Error> {
         let mut copy = value.value.clone();
         if !self.origin.is_same_text(value.document.origin) {
-            self.lender = Some(value.document.origin);
+            self.other_file = Some(value.document.origin);
             copy = relocated(copy, |span| match span == NOWHERE {
                 true => span,
                 false => (span.start | BORROWED)..(span.end | BORROWED),
@@ -152,8 +152,8 @@ fn edit_table<'t>(
     let names: Vec<_> = table.keys().map(ToString::to_string).collect();
     let (step, rest) = first_step(key, &names);
     if value.is_none() && !table.contains_key(step) {
-        let cure = did_you_mean(step, names.iter().map(String::as_str));
-        return Err(format!("`{step}` is not set; {cure}"));
+        let fix = did_you_mean(step, names.iter().map(String::as_str));
+        return Err(format!("`{step}` is not set; {fix}"));
     }
     let name = unplaced(step.to_owned().into());
     match (rest, value) {
@@ -217,7 +217,7 @@ fn edit_list<'t>(
 
 fn place_of(step: &str, names: &[String]) -> Result<usize, String> {
     names.iter().position(|name| name == step).ok_or_else(|| {
-        let cure = did_you_mean(step, names.iter().map(String::as_str));
-        format!("there is no entry `{step}`; {cure}")
+        let fix = did_you_mean(step, names.iter().map(String::as_str));
+        format!("there is no entry `{step}`; {fix}")
     })
 }

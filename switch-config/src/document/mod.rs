@@ -22,7 +22,7 @@ use toml::de::{DeTable, DeValue};
 
 type Value<'t> = Spanned<DeValue<'t>>;
 
-/// The span of a value that stands on no line of the file.
+/// The span of a value that is on no line of the file.
 const NOWHERE: std::ops::Range<usize> = 0..0;
 
 /// A parsed TOML file, or a part of one.
@@ -30,7 +30,7 @@ const NOWHERE: std::ops::Range<usize> = 0..0;
 pub struct Document<'t> {
     origin: Origin<'t>,
     /// The file of the values that [`Document::assign`] has brought in from elsewhere.
-    lender: Option<Origin<'t>>,
+    other_file: Option<Origin<'t>>,
     /// In a batch of a long list: how many entries come before it.
     entries_before: usize,
     root: Value<'t>,
@@ -50,7 +50,7 @@ impl<'t> Document<'t> {
         let table = table.map_err(|error| syntax_error(origin, &error))?;
         Ok(Self {
             origin,
-            lender: None,
+            other_file: None,
             entries_before: 0,
             root: Spanned::new(NOWHERE, DeValue::Table(table.into_inner())),
         })
@@ -82,7 +82,7 @@ fn syntax_error(origin: Origin<'_>, error: &toml::de::Error) -> Error {
     let assignment = source
         .split_once('=')
         .map(|(key, value)| (key.trim(), value.trim()));
-    let cure = match assignment {
+    let fix = match assignment {
         _ if error.message().contains("duplicate") => {
             "keep one, and write [[double brackets]] for a table that repeats".into()
         }
@@ -105,6 +105,6 @@ fn syntax_error(origin: Origin<'_>, error: &toml::de::Error) -> Error {
         file: origin.file.map(String::from),
         line: offset.and_then(|offset| origin.line(offset)),
         key: assignment.map(|(key, _)| key.into()),
-        message: format!("not valid TOML ({}); {cure}", error.message()),
+        message: format!("not valid TOML ({}); {fix}", error.message()),
     }
 }

@@ -18,7 +18,7 @@ pub struct Node<'a> {
 impl<'a> Node<'a> {
     pub fn error(self, message: impl Into<String>) -> Error {
         let (document, span) = (self.document, self.value.span());
-        let (origin, offset) = match document.lender.zip(span.start.checked_sub(BORROWED)) {
+        let (origin, offset) = match document.other_file.zip(span.start.checked_sub(BORROWED)) {
             Some(borrowed) => borrowed,
             None => (document.origin, span.start),
         };
@@ -70,8 +70,8 @@ impl<'a> Node<'a> {
             .iter()
             .find(|(word, _)| word.eq_ignore_ascii_case(&written));
         known.map(|(_, meaning)| *meaning).ok_or_else(|| {
-            let cure = did_you_mean(&written, words.iter().map(|(word, _)| *word));
-            self.error(format!("unknown choice `{written}`; {cure}"))
+            let fix = did_you_mean(&written, words.iter().map(|(word, _)| *word));
+            self.error(format!("unknown choice `{written}`; {fix}"))
         })
     }
 

@@ -109,12 +109,12 @@ fn unknown_key(key: &str, known: &[&str]) -> String {
         .iter()
         .filter(|(_, keys)| is_ours && keys.contains(&key));
     let homes: Vec<_> = homes.map(|(title, _)| *title).collect();
-    let cure = did_you_mean(key, known.iter().copied());
+    let fix = did_you_mean(key, known.iter().copied());
     if homes.is_empty() || closest(key, known.iter().copied()).is_some() {
-        return format!("unknown key `{key}`; {cure}");
+        return format!("unknown key `{key}`; {fix}");
     }
     format!(
-        "unknown key `{key}` here; move it to {}, or {cure}",
+        "unknown key `{key}` here; move it to {}, or {fix}",
         homes.join(" or ")
     )
 }

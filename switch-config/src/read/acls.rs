@@ -35,7 +35,7 @@ pub fn read(
                 format!("two rules are named `{}`; rename one", rule.name),
             ));
         }
-        doubt_icmp_version(&rule, table, warnings);
+        warn_of_icmp_version(&rule, table, warnings);
         rules.push(rule);
     }
     Ok(rules)
@@ -79,7 +79,7 @@ fn rule(table: Table<'_>, number: usize, config: &Config) -> Result<AclRule, Err
 }
 
 /// ICMP and ICMPv6 are two protocols, and each is of one IP version.
-fn doubt_icmp_version(rule: &AclRule, table: Table<'_>, warnings: &mut Warnings) {
+fn warn_of_icmp_version(rule: &AclRule, table: Table<'_>, warnings: &mut Warnings) {
     let (is_v4, written, other_version, other) = match rule.protocol {
         Some(1) => (true, "icmp", "IPv6", "icmpv6"),
         Some(58) => (false, "icmpv6", "IPv4", "icmp"),

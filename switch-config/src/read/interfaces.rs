@@ -154,8 +154,8 @@ impl Connected {
 
     pub fn named(&self, name: &str, at: impl Place) -> Result<u16, Error> {
         self.names.get(name).copied().ok_or_else(|| {
-            let cure = did_you_mean(name, self.names.keys().map(String::as_str));
-            at.error(format!("there is no interface `{name}`; {cure}"))
+            let fix = did_you_mean(name, self.names.keys().map(String::as_str));
+            at.error(format!("there is no interface `{name}`; {fix}"))
         })
     }
 

@@ -73,10 +73,10 @@ pub fn link_named(node: Node<'_>, config: &Config) -> Result<Link, Error> {
     let name: String = node.read()?;
     find(&name, config).ok_or_else(|| {
         let ports = config.ports.iter().map(|port| port.name.as_str());
-        let cure = did_you_mean(
+        let fix = did_you_mean(
             &name,
             ports.chain(config.lags.iter().map(|lag| lag.name.as_str())),
         );
-        node.error(format!("there is no port or LAG `{name}`; {cure}"))
+        node.error(format!("there is no port or LAG `{name}`; {fix}"))
     })
 }

@@ -74,8 +74,8 @@ pub fn reference<T>(
 ) -> Result<String, Error> {
     let name: String = node.read()?;
     if !known.contains_key(&name) {
-        let cure = did_you_mean(&name, known.keys().map(String::as_str));
-        return Err(node.error(format!("there is no [{key}.{name}]; {cure}")));
+        let fix = did_you_mean(&name, known.keys().map(String::as_str));
+        return Err(node.error(format!("there is no [{key}.{name}]; {fix}")));
     }
     Ok(name)
 }

@@ -167,8 +167,8 @@ pub fn port_named(node: Node<'_>, config: &Config) -> Result<PortId, Error> {
 
 fn find(name: &str, node: Node<'_>, config: &Config) -> Result<PortId, Error> {
     config.port_named(name).ok_or_else(|| {
-        let cure = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
-        node.error(format!("there is no port `{name}`; {cure}"))
+        let fix = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
+        node.error(format!("there is no port `{name}`; {fix}"))
     })
 }
 

@@ -43,8 +43,8 @@ impl Config {
 pub fn reference(node: Node<'_>, config: &Config) -> Result<String, Error> {
     let name: String = node.read()?;
     if name != DEFAULT_PROFILE && !config.profiles.contains_key(&name) {
-        let cure = did_you_mean(&name, config.profile_names());
-        return Err(node.error(format!("there is no [profiles.{name}]; {cure}")));
+        let fix = did_you_mean(&name, config.profile_names());
+        return Err(node.error(format!("there is no [profiles.{name}]; {fix}")));
     }
     Ok(name)
 }

@@ -123,8 +123,8 @@ fn pool_of(table: Table<'_>, pools: &[Pool], side: Side) -> Result<Option<PoolId
     match suitable.clone().find(|(_, pool)| pool.name == name) {
         Some((id, _)) => Ok(Some(id)),
         None => {
-            let cure = did_you_mean(&name, suitable.map(|(_, pool)| pool.name.as_str()));
-            Err(table.error("pool", format!("there is no {side} pool `{name}`; {cure}")))
+            let fix = did_you_mean(&name, suitable.map(|(_, pool)| pool.name.as_str()));
+            Err(table.error("pool", format!("there is no {side} pool `{name}`; {fix}")))
         }
     }
 }

@@ -44,7 +44,7 @@ pub fn read(
         warnings,
         list: Vec::with_capacity(capacity),
         prefixes: HashSet::with_capacity(capacity),
-        doubted: HashSet::new(),
+        warned: HashSet::new(),
         hops: Vec::new(),
     };
     if let MoreRoutes::Kept(Kept { running, edited }) = more {
@@ -78,7 +78,7 @@ pub struct Routes<'a> {
     list: Vec<Route>,
     prefixes: HashSet<IpNet>,
     /// The next hops that have been warned of.
-    doubted: HashSet<IpAddr>,
+    warned: HashSet<IpAddr>,
     /// The next hops of the route that is being read.
     hops: Vec<NextHop>,
 }
@@ -102,7 +102,7 @@ impl Routes<'_> {
             )));
         }
         if let Some((role, subnet)) = self.connected.subnets.reserving(address)
-            && self.doubted.insert(address)
+            && self.warned.insert(address)
         {
             let message = format!(
                 "{address} is the {role} address of {subnet}, so no neighbour will answer ARP for \
@@ -180,7 +180,7 @@ impl Routes<'_> {
     }
 }
 
-/// A key of a running switch's route, which stands on no line.
+/// A key of a running switch's route, which is on no line.
 #[derive(Clone, Copy)]
 struct RouteKey(IpNet, &'static str);
 

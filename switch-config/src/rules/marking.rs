@@ -57,7 +57,7 @@ pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
     }
 }
 
-/// A key of the profile, and what is wrong with it and how to mend that.
+/// A key of the profile, and what is wrong with it and how to fix that.
 type Finding = (&'static [&'static str], String);
 
 struct Queue<'a> {
@@ -139,7 +139,7 @@ impl Queue<'_> {
             );
             return Some((&["dynamic_ecn"], cause));
         }
-        let (cause, cure) = match policy {
+        let (cause, fix) = match policy {
             Policy::Static => ("the buffer runs out", "set a `max` that they can all reach"),
             _ if out_of_cells > by_others => ("the buffer runs out", "lower `alpha`"),
             _ if ecn.per_queue => ("they lower each other's limit", "lower `alpha`"),
@@ -147,7 +147,7 @@ impl Queue<'_> {
         };
         let enough = Bytes(step.0.next_multiple_of(1000));
         let cause = format!(
-            "{queues}, {cause} with up to {} of the limit unused; {cure}, or raise `offset` to {enough}",
+            "{queues}, {cause} with up to {} of the limit unused; {fix}, or raise `offset` to {enough}",
             step.rounded()
         );
         Some((&["dynamic_ecn", "offset"], cause))

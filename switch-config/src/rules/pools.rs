@@ -10,7 +10,7 @@ pub fn refuse(subject: Subject<'_>) -> Result<(), Error> {
     if let Some(place) = config.ports.iter().position(has_maps)
         && config.dualq.is_some()
     {
-        let message = "DualQ sorts packets by [[classes]], and a map would overrule that; \
+        let message = "DualQ classifies packets by [[classes]], and a map would overrule that; \
                        remove the port's maps, or [dualq]";
         return Err(subject.entry_key("ports", place, "maps").error(message));
     }

@@ -3,7 +3,7 @@
 use super::notes::Notes;
 use super::options::Options;
 use super::tables::Entry;
-use crate::write::Sheet;
+use crate::write::TomlWriter;
 use crate::{Error, Map, MapKind, Rate, limits, number_list};
 use std::collections::BTreeSet;
 
@@ -19,28 +19,28 @@ pub fn read(entry: &Entry, kind: MapKind) -> Result<Map, Error> {
 }
 
 /// One line for each value that the map leads to.
-pub fn write(map: &Map, kind: MapKind, (name, origin): (&str, &str), sheet: &mut Sheet) {
-    sheet.named_table(&format!("maps.{}", kind.key()), name, origin);
+pub fn write(map: &Map, kind: MapKind, (name, origin): (&str, &str), writer: &mut TomlWriter) {
+    writer.named_table(&format!("maps.{}", kind.key()), name, origin);
     for to in map.values().collect::<BTreeSet<_>>() {
         let from = map.iter().filter(|it| it.1 == to).map(|it| *it.0);
-        sheet.bare(&number_list(from), to);
+        writer.bare(&number_list(from), to);
     }
 }
 
 pub fn write_scheduler(
     entry: &Entry,
     options: &Options,
-    (sheet, notes): (&mut Sheet, &mut Notes),
+    (writer, notes): (&mut TomlWriter, &mut Notes),
 ) -> Result<(), Error> {
     entry.check_name(&entry.key)?;
-    sheet.named_table("schedulers", &entry.key, entry.describe());
+    writer.named_table("schedulers", &entry.key, entry.describe());
     match entry.word("type", &["DWRR", "WRR", "STRICT"])? {
-        Some("STRICT") => sheet.flag("strict", true),
+        Some("STRICT") => writer.flag("strict", true),
         kind => {
             if kind != Some("DWRR") {
                 notes.assumed("WRR shares a port by bytes, as DWRR does", &entry.key);
             }
-            sheet.bare("weight", entry.number("weight", 1..=1000u32)?.unwrap_or(1))
+            writer.bare("weight", entry.number("weight", 1..=1000u32)?.unwrap_or(1))
         }
     };
     if entry.number("cir", 0..=u64::MAX)?.is_some_and(|it| it != 0) {
@@ -52,7 +52,7 @@ pub fn write_scheduler(
     match (cap, entry.word("meter_type", &["bytes", "packets"])?) {
         (Some(_), Some("packets")) => notes.left_out("pir with meter_type packets", &entry.key),
         _ => {
-            _ = sheet.text_if(
+            _ = writer.text_if(
                 "rate",
                 cap.map(|bytes| options.scaled_rate(Rate(8 * bytes))),
             )

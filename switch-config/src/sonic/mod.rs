@@ -17,7 +17,7 @@ mod tables;
 pub use options::Options;
 
 use crate::read::VERSION;
-use crate::write::Sheet;
+use crate::write::TomlWriter;
 use crate::{Bytes, Config, Error, MAX_PORTS, Side, TextFile, did_you_mean};
 use notes::Notes;
 use ports::{MAPS, Port};
@@ -157,8 +157,8 @@ fn check_choice(ports: &[Port<'_>], options: &Options) -> Result<(), String> {
     let bound = options.devices.iter().filter_map(|(port, _)| port.as_ref());
     for name in options.ports.iter().chain(bound) {
         if ports.iter().all(|port| port.name != name) {
-            let cure = did_you_mean(name, ports.iter().map(|port| port.name));
-            return Err(format!("there is no port `{name}`; {cure}"));
+            let fix = did_you_mean(name, ports.iter().map(|port| port.name));
+            return Err(format!("there is no port `{name}`; {fix}"));
         }
         if !options.ports.is_empty() && !options.ports.contains(name) {
             return Err(format!(
@@ -213,24 +213,24 @@ fn head(files: &[TextFile], options: &Options, size: Option<Bytes>) -> String {
         .iter()
         .filter_map(|it| it.name.rsplit('/').next())
         .collect();
-    let mut sheet = Sheet::default();
-    sheet.comment(format_args!(
+    let mut writer = TomlWriter::default();
+    writer.comment(format_args!(
         "Imported from SONiC's {}. Sizes are in bytes.",
         names.join(", ")
     ));
     if options.slices > 1 {
-        sheet.comment(format_args!(
+        writer.comment(format_args!(
             "The pools are those of one slice in {}.",
             options.slices
         ));
     }
     if options.scale > 1 {
-        sheet.comment(format_args!(
+        writer.comment(format_args!(
             "Rates and sizes are divided by {}.",
             options.scale
         ));
     }
-    sheet
+    writer
         .bare("version", VERSION)
         .heading("[buffer]")
         .comment("Enough for all that the egress pools can hold.")
@@ -239,7 +239,7 @@ fn head(files: &[TextFile], options: &Options, size: Option<Bytes>) -> String {
         .heading("[pfc]")
         .comment("Only the ports in PFC_WD have a watchdog.")
         .text("watchdog", "off");
-    sheet.into_file()
+    writer.into_file()
 }
 
 /// Lists the tables, entries and fields that had no say.

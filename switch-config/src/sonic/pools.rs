@@ -4,7 +4,7 @@ use super::lookup;
 use super::notes::Notes;
 use super::options::Options;
 use super::tables::{Entry, Tables};
-use crate::write::Sheet;
+use crate::write::TomlWriter;
 use crate::{Error, Side, limits};
 
 /// The size of a pool when no pool has one.
@@ -132,12 +132,12 @@ impl Pool<'_> {
         &self,
         options: &Options,
         least_headroom: u64,
-        sheet: &mut Sheet,
+        writer: &mut TomlWriter,
     ) -> Result<(), Error> {
         let size = self.size / options.slices;
         let headroom = self.shared_headroom.map(|it| it / options.slices);
         let origin = self.entry.map_or("Assumed".into(), Entry::describe);
-        sheet
+        writer
             .named_table("pools", &self.name, origin)
             .text("type", self.side);
         let taken = self.set_aside + headroom.unwrap_or(0);
@@ -145,21 +145,21 @@ impl Pool<'_> {
             .entry
             .filter(|_| options.trident && self.side == Side::Ingress)
         {
-            None => sheet.bare("shared", options.scaled(size)),
+            None => writer.bare("shared", options.scaled(size)),
             Some(entry) if taken > size => {
                 return Err(entry.error("size", format!(
                     "reservations and headroom of {taken} bytes are more than {size}; check --trident and --slices"
                 )));
             }
-            Some(_) if options.scale == 1 && options.ports.is_empty() => sheet.bare("size", size),
-            Some(_) => sheet
+            Some(_) if options.scale == 1 && options.ports.is_empty() => writer.bare("size", size),
+            Some(_) => writer
                 .comment(format_args!(
                     "Less the {taken} bytes that the whole switch sets aside."
                 ))
                 .bare("shared", options.scaled(size - taken)),
         };
         let scaled = |bytes: u64| options.scaled(bytes).max(bytes.min(least_headroom));
-        sheet.bare_if("headroom", headroom.map(scaled));
+        writer.bare_if("headroom", headroom.map(scaled));
         Ok(())
     }
 }

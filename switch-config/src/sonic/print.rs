@@ -6,7 +6,7 @@ use super::pools::unique;
 use super::ports::{MAPS, Port, split_name};
 use super::profiles::{Pair, Profiles, same};
 use super::tables::Entry;
-use crate::write::Sheet;
+use crate::write::TomlWriter;
 use crate::{CLASSES, Error, Map, MapKind, Side, number_list};
 use std::collections::BTreeMap;
 
@@ -17,7 +17,7 @@ pub struct Printer<'a, 't> {
     profiles: Profiles<'a, 't>,
     ports: &'a [Port<'t>],
     notes: &'a mut Notes,
-    sheet: Sheet,
+    writer: TomlWriter,
     queue_profiles: Vec<(Pair<'t>, String)>,
     assumed_group: Option<String>,
     /// By [`MapKind`], the map of ports that have none.
@@ -34,7 +34,7 @@ fn distinct<'t>(
 
 /// An inline table in which the queues or groups that share a name share a key.
 fn by_number(names: [Option<&str>; CLASSES]) -> Option<String> {
-    let mut fields = Sheet::default();
+    let mut fields = TomlWriter::default();
     for (place, name) in names.iter().enumerate() {
         if !names[..place].contains(name) {
             let numbers = (0..).zip(names).filter(|it| it.1 == *name).map(|it| it.0);
@@ -54,7 +54,7 @@ impl<'a, 't> Printer<'a, 't> {
             profiles,
             ports,
             notes,
-            sheet: Sheet::default(),
+            writer: TomlWriter::default(),
             queue_profiles: Vec::new(),
             assumed_group: None,
             assumed_maps: Default::default(),
@@ -63,18 +63,18 @@ impl<'a, 't> Printer<'a, 't> {
         printer.schedulers_and_maps()?;
         ports.iter().try_for_each(|port| printer.note_gaps(port))?;
         printer.ports();
-        Ok(printer.sheet.into_file())
+        Ok(printer.writer.into_file())
     }
 
     fn buffers(&mut self) -> Result<(), Error> {
-        let (profiles, ports, sheet) = (&self.profiles, self.ports, &mut self.sheet);
+        let (profiles, ports, writer) = (&self.profiles, self.ports, &mut self.writer);
         let mtu = ports.iter().filter_map(|port| port.mtu).max().unwrap_or(0);
         let least_headroom = 3 * (u64::from(mtu) + profiles.options.cell.unwrap_or_default().0);
         for pool in profiles.pools {
-            pool.write(profiles.options, least_headroom, sheet)?;
+            pool.write(profiles.options, least_headroom, writer)?;
         }
         for entry in distinct(ports.iter().flat_map(|port| port.groups)) {
-            profiles.write_group(entry, least_headroom, (sheet, self.notes))?;
+            profiles.write_group(entry, least_headroom, (writer, self.notes))?;
         }
         let lacks = |port: &Port<'_>| {
             port.lossless
@@ -82,16 +82,16 @@ impl<'a, 't> Printer<'a, 't> {
                 .any(|&it| port.groups[usize::from(it)].is_none())
         };
         if ports.iter().any(lacks) {
-            self.assumed_group = Some(profiles.write_assumed_group(sheet)?);
+            self.assumed_group = Some(profiles.write_assumed_group(writer)?);
         }
-        self.queue_profiles = profiles.write_queues(ports, (sheet, self.notes))?;
+        self.queue_profiles = profiles.write_queues(ports, (writer, self.notes))?;
         Ok(())
     }
 
     fn schedulers_and_maps(&mut self) -> Result<(), Error> {
-        let (ports, sheet) = (self.ports, &mut self.sheet);
+        let (ports, writer) = (self.ports, &mut self.writer);
         for entry in distinct(ports.iter().flat_map(|port| port.schedulers)) {
-            maps::write_scheduler(entry, self.profiles.options, (sheet, self.notes))?;
+            maps::write_scheduler(entry, self.profiles.options, (writer, self.notes))?;
         }
         for (place, kind) in MapKind::ALL.into_iter().enumerate() {
             for entry in distinct(ports.iter().map(|port| port.maps[place])) {
@@ -100,7 +100,7 @@ impl<'a, 't> Printer<'a, 't> {
                     &maps::read(entry, kind)?,
                     kind,
                     (&entry.key, &entry.describe()),
-                    sheet,
+                    writer,
                 );
             }
             let (field, table) = MAPS[place];
@@ -125,7 +125,7 @@ impl<'a, 't> Printer<'a, 't> {
                     &map,
                     kind,
                     (&name, &format!("Assumed, for ports with no {field}")),
-                    sheet,
+                    writer,
                 );
                 self.assumed_maps[place] = Some(name);
             }
@@ -183,7 +183,7 @@ impl<'a, 't> Printer<'a, 't> {
     /// All of a port's entry but its name and device.
     fn settings(&self, port: &Port<'t>) -> String {
         let key = |entry: Option<&'t Entry>| entry.map(|it| it.key.as_str());
-        let mut maps = Sheet::default();
+        let mut maps = TomlWriter::default();
         for (place, kind) in MapKind::ALL.into_iter().enumerate() {
             maps.text_if(
                 kind.key(),
@@ -206,8 +206,8 @@ impl<'a, 't> Printer<'a, 't> {
                 .find(is_it)
                 .map(|it| it.1.as_str())
         };
-        let mut sheet = Sheet::default();
-        sheet
+        let mut writer = TomlWriter::default();
+        writer
             .text_if(
                 "speed",
                 port.speed.map(|it| self.profiles.options.scaled_rate(it)),
@@ -219,7 +219,7 @@ impl<'a, 't> Printer<'a, 't> {
             .bare_if("profiles", by_number(std::array::from_fn(queue)))
             .bare_if("schedulers", by_number(port.schedulers.map(key)));
         if let Some((detection, restoration)) = port.watchdog {
-            sheet
+            writer
                 .text("pfc_watchdog", detection)
                 .text("pfc_recovery", restoration)
                 .bare_if(
@@ -227,7 +227,7 @@ impl<'a, 't> Printer<'a, 't> {
                     port.watched.as_ref().map(|it| format!("{it:?}")),
                 );
         }
-        sheet.into_file()
+        writer.into_file()
     }
 
     /// Ports that differ only in their numbers share an entry.
@@ -258,9 +258,9 @@ impl<'a, 't> Printer<'a, 't> {
             let mut numbers = ports
                 .iter()
                 .filter_map(|port| Some(split_name(port.name)?.1));
-            let sheet = self.sheet.heading("[[ports]]");
+            let writer = self.writer.heading("[[ports]]");
             match start.filter(|_| ports.len() > 1) {
-                Some(start) => sheet
+                Some(start) => writer
                     .text("name", format_args!("{start}{NUMBER}"))
                     .bare_list("range", numbers)
                     .text_if("device", device),
@@ -268,12 +268,12 @@ impl<'a, 't> Printer<'a, 't> {
                     let number = numbers
                         .next()
                         .map_or(ports[0].name.into(), |it| it.to_string());
-                    sheet
+                    writer
                         .text("name", ports[0].name)
                         .text_if("device", device.map(|it| it.replace(NUMBER, &number)))
                 }
             };
-            sheet.append(&settings);
+            writer.append(&settings);
         }
     }
 }

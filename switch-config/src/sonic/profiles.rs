@@ -5,7 +5,7 @@ use super::options::Options;
 use super::pools::{self, Pool, size, unique};
 use super::ports::Port;
 use super::tables::{Entry, Tables};
-use crate::write::Sheet;
+use crate::write::TomlWriter;
 use crate::{Error, Side};
 
 /// A `BUFFER_PROFILE`.
@@ -82,17 +82,17 @@ impl<'t> Profiles<'_, 't> {
         }
     }
 
-    fn write_limit(&self, limit: &Limit, sheet: &mut Sheet) {
+    fn write_limit(&self, limit: &Limit, writer: &mut TomlWriter) {
         let reserved = self.options.scaled(limit.reserved);
-        sheet
+        writer
             .text("pool", &self.pools[limit.pool].name)
             .bare_if("reserved", (reserved != 0).then_some(reserved));
         match limit.threshold {
-            Threshold::Dynamic(exponent @ 0..) => sheet.bare("alpha", 1 << exponent),
+            Threshold::Dynamic(exponent @ 0..) => writer.bare("alpha", 1 << exponent),
             Threshold::Dynamic(exponent) => {
-                sheet.text("alpha", format_args!("1/{}", 1 << -exponent))
+                writer.text("alpha", format_args!("1/{}", 1 << -exponent))
             }
-            Threshold::Static(shared) => sheet.text("policy", "static").bare_if(
+            Threshold::Static(shared) => writer.text("policy", "static").bare_if(
                 "max",
                 (shared != 0).then(|| reserved + self.options.scaled(shared)),
             ),
@@ -104,13 +104,13 @@ impl<'t> Profiles<'_, 't> {
         &self,
         entry: &Entry,
         least_headroom: u64,
-        (sheet, notes): (&mut Sheet, &mut Notes),
+        (writer, notes): (&mut TomlWriter, &mut Notes),
     ) -> Result<(), Error> {
         entry.check_name(&entry.key)?;
         let limit = self.limit(entry, Side::Ingress)?;
         self.write_limit(
             &limit,
-            sheet.named_table("group_profiles", &entry.key, entry.describe()),
+            writer.named_table("group_profiles", &entry.key, entry.describe()),
         );
         let Some(headroom) = limit.headroom else {
             return Ok(());
@@ -127,7 +127,7 @@ impl<'t> Profiles<'_, 't> {
             notes.assumed("headroom is not scaled below three full frames", &entry.key);
         }
         let size = |field| Ok::<_, Error>(self.options.scaled(size(entry, field)?.unwrap_or(0)));
-        sheet
+        writer
             .bare("headroom", scaled.max(least))
             .bare("xon", size("xon")?)
             .bare("xon_offset", size("xon_offset")?);
@@ -135,7 +135,7 @@ impl<'t> Profiles<'_, 't> {
     }
 
     /// Writes the profile of lossless groups that have none, and returns its name.
-    pub fn write_assumed_group(&self, sheet: &mut Sheet) -> Result<String, Error> {
+    pub fn write_assumed_group(&self, writer: &mut TomlWriter) -> Result<String, Error> {
         let name = self.new_name("assumed_lossless_profile".into());
         let defaults = self
             .tables
@@ -147,7 +147,7 @@ impl<'t> Profiles<'_, 't> {
         let origin =
             "Assumed: the files have no lossless profile. The headroom follows from [pfc] delay";
         let limit = self.assumed(Side::Ingress, exponent.flatten().unwrap_or(0));
-        self.write_limit(&limit, sheet.named_table("group_profiles", &name, origin));
+        self.write_limit(&limit, writer.named_table("group_profiles", &name, origin));
         Ok(name)
     }
 
@@ -160,7 +160,7 @@ impl<'t> Profiles<'_, 't> {
     pub fn write_queues(
         &self,
         ports: &[Port<'t>],
-        (sheet, notes): (&mut Sheet, &mut Notes),
+        (writer, notes): (&mut TomlWriter, &mut Notes),
     ) -> Result<Vec<(Pair<'t>, String)>, Error> {
         let mut pairs: Vec<Pair<'t>> = ports
             .iter()
@@ -200,9 +200,9 @@ impl<'t> Profiles<'_, 't> {
                 .iter()
                 .flatten()
                 .try_for_each(|it| it.check_name(&name))?;
-            self.write_limit(&limit, sheet.named_table("profiles", &name, origin));
+            self.write_limit(&limit, writer.named_table("profiles", &name, origin));
             let ramp = wred.map(|it| self.wred(it, notes)).transpose()?;
-            sheet.bare_if("wred", ramp.flatten());
+            writer.bare_if("wred", ramp.flatten());
             named.push(((buffer, wred), name));
         }
         Ok(named)
@@ -253,7 +253,7 @@ impl<'t> Profiles<'_, 't> {
         let percent = entry
             .number("green_drop_probability", 0..=100u8)?
             .unwrap_or(100);
-        Ok(Sheet::default()
+        Ok(TomlWriter::default()
             .bare("min", self.options.scaled(min))
             .bare("max", self.options.scaled(max))
             .text("probability", format_args!("{percent}%"))

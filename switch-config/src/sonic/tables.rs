@@ -123,11 +123,11 @@ impl Tables {
         let name = old_form.and_then(|it| it.strip_prefix(table)?.strip_prefix(['|', ':']));
         let name = name.unwrap_or(text);
         self.get(table, name).map(Some).ok_or_else(|| {
-            let cure = match self.entries(table).next() {
+            let fix = match self.entries(table).next() {
                 Some(_) => did_you_mean(name, self.entries(table).map(|it| it.key.as_str())),
                 None => "add the file that has that table".into(),
             };
-            from.error(field, format!("there is no {table}|{name}; {cure}"))
+            from.error(field, format!("there is no {table}|{name}; {fix}"))
         })
     }
 }
@@ -198,8 +198,8 @@ impl Entry {
         let read = |text: &str| {
             let word = words.iter().find(|it| it.eq_ignore_ascii_case(text.trim()));
             word.copied().ok_or_else(|| {
-                let cure = did_you_mean(text, words.iter().copied());
-                self.error(field, format!("unknown choice `{text}`; {cure}"))
+                let fix = did_you_mean(text, words.iter().copied());
+                self.error(field, format!("unknown choice `{text}`; {fix}"))
             })
         };
         self.text(field).map(read).transpose()

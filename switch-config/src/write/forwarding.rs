@@ -1,38 +1,38 @@
 //! The tables of ports, bridging, routing and access control.
 
 use super::qos;
-use super::sheet::{Sheet, quoted};
+use super::writer::{TomlWriter, quoted};
 use crate::subnets::Subnets;
 use crate::{
     AclAction, AclRule, Attachment, Cable, Config, Fraction, NextHop, Port, PortId, Vlans,
 };
 use std::ops::RangeInclusive;
 
-pub fn write(config: &Config, sheet: &mut Sheet) {
+pub fn write(config: &Config, writer: &mut TomlWriter) {
     let bridge = config.bridge;
-    sheet
+    writer
         .heading("[balancing]")
         .text("mode", config.balancing.mode)
         .text("idle", config.balancing.idle);
-    sheet
+    writer
         .heading("[bridge]")
         .bare("learning", bridge.learning)
         .text("aging", bridge.aging)
         .bare("capacity", bridge.capacity);
     for settings in &config.ports {
-        port(settings, sheet.heading("[[ports]]"));
+        port(settings, writer.heading("[[ports]]"));
     }
     for lag in &config.lags {
-        sheet
+        writer
             .heading("[[lags]]")
             .text("name", &lag.name)
             .text_list("members", port_names(config, &lag.members))
             .text_list("macs", &lag.macs);
-        vlans(&lag.vlans, sheet);
+        vlans(&lag.vlans, writer);
     }
-    routing(config, sheet);
+    routing(config, writer);
     for rule in &config.acls {
-        acl(config, rule, sheet.heading("[[acls]]"));
+        acl(config, rule, writer.heading("[[acls]]"));
     }
 }
 
@@ -40,16 +40,16 @@ fn port_names<'a>(config: &'a Config, ports: &'a [PortId]) -> impl Iterator<Item
     ports.iter().map(|port| &config.ports[port.index()].name)
 }
 
-fn port(port: &Port, sheet: &mut Sheet) {
-    sheet.text("name", &port.name);
+fn port(port: &Port, writer: &mut TomlWriter) {
+    writer.text("name", &port.name);
     if let Some(device) = &port.device {
-        sheet
+        writer
             .text("device", &device.kind)
             .bare_if("worker", device.worker)
             .bare_if("rx_queues", device.rx_queues)
             .bare_if("merge_tcp", device.merge_tcp);
     }
-    sheet
+    writer
         .text_if("speed", port.speed)
         .bare_if("mtu", (!port.follows_mtu()).then_some(port.mtu))
         .bare_if("link", port.link.and_then(cable))
@@ -61,12 +61,12 @@ fn port(port: &Port, sheet: &mut Sheet) {
         .bare_if("last_hop_dscp", port.last_hop_dscp.map(|dscp| dscp.value()))
         .text_if("pfc_delay", port.pfc_delay)
         .text_if("pfc_headroom", port.pfc_headroom);
-    qos::port(&port.qos, sheet);
-    vlans(&port.vlans, sheet);
+    qos::port(&port.qos, writer);
+    vlans(&port.vlans, writer);
 }
 
 fn cable(cable: Cable) -> Option<String> {
-    Sheet::default()
+    TomlWriter::default()
         .text("delay", cable.delay)
         .text("jitter", cable.jitter)
         .text("loss", Fraction(cable.loss))
@@ -80,9 +80,9 @@ fn range(range: &RangeInclusive<u16>) -> String {
     }
 }
 
-fn vlans(vlans: &Vlans, sheet: &mut Sheet) {
+fn vlans(vlans: &Vlans, writer: &mut TomlWriter) {
     let runs = vlans.tagged.chunk_by(|one, next| one.0 + 1 == next.0);
-    sheet
+    writer
         .bare_if("vlan", vlans.untagged.map(|vlan| vlan.0))
         .bare_list(
             "trunk",
@@ -90,15 +90,15 @@ fn vlans(vlans: &Vlans, sheet: &mut Sheet) {
         );
 }
 
-fn routing(config: &Config, sheet: &mut Sheet) {
+fn routing(config: &Config, writer: &mut TomlWriter) {
     for interface in &config.interfaces {
         match interface.on {
-            Attachment::Link(link) => sheet
+            Attachment::Link(link) => writer
                 .heading("[[interfaces]]")
                 .text("port", config.link_name(link)),
-            Attachment::Vlan(vlan) => sheet.heading("[[interfaces]]").bare("vlan", vlan.0),
+            Attachment::Vlan(vlan) => writer.heading("[[interfaces]]").bare("vlan", vlan.0),
         };
-        sheet
+        writer
             .text("mac", interface.mac)
             .text_list("addresses", &interface.addresses);
     }
@@ -108,22 +108,22 @@ fn routing(config: &Config, sheet: &mut Sheet) {
         None => hop.address.to_string(),
     };
     for route in &config.routes {
-        sheet
+        writer
             .heading("[[routes]]")
             .text("prefix", route.prefix)
             .text_list("via", route.via.iter().map(hop))
             .flag("blackhole", route.via.is_empty());
     }
     for neighbor in &config.neighbors {
-        sheet
+        writer
             .heading("[[neighbors]]")
             .text("address", hop(&neighbor.at))
             .text("mac", neighbor.mac);
     }
 }
 
-fn acl(config: &Config, rule: &AclRule, sheet: &mut Sheet) {
-    sheet
+fn acl(config: &Config, rule: &AclRule, writer: &mut TomlWriter) {
+    writer
         .text("name", &rule.name)
         .text_list("ports", port_names(config, &rule.ports))
         .text_list("src", &rule.src)
@@ -133,12 +133,12 @@ fn acl(config: &Config, rule: &AclRule, sheet: &mut Sheet) {
         .bare_list("dst_ports", rule.dst_ports.iter().map(range))
         .bare_list("dscp", rule.dscp.iter().map(|dscp| dscp.value()));
     match rule.action {
-        AclAction::Deny => sheet.text("action", "deny"),
+        AclAction::Deny => writer.text("action", "deny"),
         AclAction::Permit {
             set_class,
             set_dscp,
             no_trim,
-        } => sheet
+        } => writer
             .text("action", "permit")
             .bare_if("set_class", set_class.map(|class| class.id()))
             .bare_if("set_dscp", set_dscp.map(|dscp| dscp.value()))

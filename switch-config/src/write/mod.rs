@@ -2,26 +2,26 @@
 
 mod forwarding;
 mod qos;
-mod sheet;
 mod traffic;
+mod writer;
 
 use crate::read::{DEFAULT_BUCKETS, VERSION};
 use crate::{Config, Field, Fraction, Ibcs, Nanos, Rate};
-pub(crate) use sheet::Sheet;
+pub(crate) use writer::TomlWriter;
 
 impl Config {
     /// The whole configuration, defaults and derived values included.
     pub fn to_toml(&self) -> String {
-        let mut sheet = Sheet::default();
-        sheet.bare("version", VERSION).bare("seed", self.seed);
-        platform(self, &mut sheet);
-        traffic::write(self, &mut sheet);
-        qos::write(self, &mut sheet);
+        let mut writer = TomlWriter::default();
+        writer.bare("version", VERSION).bare("seed", self.seed);
+        platform(self, &mut writer);
+        traffic::write(self, &mut writer);
+        qos::write(self, &mut writer);
         if let Some(ibcs) = &self.ibcs {
-            signalling(ibcs, &mut sheet);
+            signalling(ibcs, &mut writer);
         }
-        forwarding::write(self, &mut sheet);
-        sheet.into_file()
+        forwarding::write(self, &mut writer);
+        writer.into_file()
     }
 }
 
@@ -29,30 +29,30 @@ fn platform(
     Config {
         dataplane, control, ..
     }: &Config,
-    sheet: &mut Sheet,
+    writer: &mut TomlWriter,
 ) {
-    sheet
+    writer
         .heading("[dataplane]")
         .bare_list("cores", &dataplane.cores)
         .text("hugepages", dataplane.hugepages)
         .text("idle", dataplane.idle)
         .text_list("eal_args", &dataplane.eal_args)
         .text("catch_up", dataplane.catch_up);
-    sheet
+    writer
         .heading("[control]")
         .text_if("socket", control.socket.as_ref().map(|path| path.display()))
         .text_if("group", control.group.as_ref())
         .text_if("metrics", control.metrics);
 }
 
-fn signalling(ibcs: &Ibcs, sheet: &mut Sheet) {
+fn signalling(ibcs: &Ibcs, writer: &mut TomlWriter) {
     let csig = &ibcs.csig;
-    sheet
+    writer
         .heading("[ibcs]")
         .text("window", ibcs.window)
         .flag("per_packet_delay", ibcs.per_packet_delay)
         .flag("per_packet_depth", ibcs.per_packet_depth);
-    sheet
+    writer
         .heading("[ibcs.csig]")
         .text("dialect", csig.dialect)
         .bare("compact_tpid", format_args!("{:#06x}", csig.compact_tpid))
@@ -75,7 +75,7 @@ fn signalling(ibcs: &Ibcs, sheet: &mut Sheet) {
                 .into_iter()
                 .filter(|bound| *bound < u64::MAX)
         };
-        sheet
+        writer
             .heading("[ibcs.csig.buckets]")
             .text_list("bandwidth", bounds(0).map(Rate))
             .text_list("fraction", bounds(1).map(|ppm| Fraction(ppm as f64 / 1e6)))
@@ -85,21 +85,21 @@ fn signalling(ibcs: &Ibcs, sheet: &mut Sheet) {
     for udp in &ibcs.udp {
         field(
             udp.field(),
-            sheet.heading("[[ibcs.udp]]").bare("port", udp.port),
+            writer.heading("[[ibcs.udp]]").bare("port", udp.port),
         );
     }
     for option in &ibcs.options {
         let hex = |kind: Option<u8>| kind.map(|kind| format!("{kind:#04x}"));
-        sheet
+        writer
             .heading("[[ibcs.options]]")
             .bare_if("ipv4_type", hex(option.ipv4_type))
             .bare_if("ipv6_type", hex(option.ipv6_type));
-        field(option.field, sheet);
+        field(option.field, writer);
     }
 }
 
-fn field(field: Field, sheet: &mut Sheet) {
-    sheet
+fn field(field: Field, writer: &mut TomlWriter) {
+    writer
         .bare("offset", field.offset)
         .bare("width", field.width)
         .text("metric", field.metric)

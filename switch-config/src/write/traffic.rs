@@ -1,14 +1,14 @@
 //! The traffic manager's tables.
 
-use super::{Sheet, qos};
+use super::{TomlWriter, qos};
 use crate::{
     Aging, ClassConfig, Config, DualQ, Fraction, MarkAt, Nanos, Profile, Ramp, Trimming, Wred,
 };
 use toml_writer::ToTomlKey;
 
-pub fn write(config: &Config, sheet: &mut Sheet) {
+pub fn write(config: &Config, writer: &mut TomlWriter) {
     let Config { buffer, pfc, .. } = config;
-    sheet
+    writer
         .heading("[buffer]")
         .text("size", buffer.size)
         .text("cell", buffer.cell)
@@ -18,29 +18,29 @@ pub fn write(config: &Config, sheet: &mut Sheet) {
         profile(
             config,
             settings,
-            sheet.heading(format_args!("[profiles.{}]", name.to_toml_key())),
+            writer.heading(format_args!("[profiles.{}]", name.to_toml_key())),
         );
     }
     for (id, settings) in config.classes.iter().enumerate() {
         if *settings != ClassConfig::default() {
-            class(settings, sheet.heading("[[classes]]").bare("id", id));
+            class(settings, writer.heading("[[classes]]").bare("id", id));
         }
     }
     if let Some(settings) = &config.dualq {
-        dualq(settings, sheet.heading("[dualq]"));
+        dualq(settings, writer.heading("[dualq]"));
     }
     if let Some(settings) = &config.trimming {
-        trimming(settings, sheet.heading("[trimming]"));
+        trimming(settings, writer.heading("[trimming]"));
     }
     if let Some(mirror) = config.mirror {
-        sheet
+        writer
             .heading("[mirror]")
             .text("port", &config.ports[mirror.port.index()].name)
             .bare("class", mirror.class.id())
             .text("size", mirror.size)
             .text("rate", mirror.rate);
     }
-    sheet
+    writer
         .heading("[pfc]")
         .text("delay", pfc.delay)
         .text_if("xon_offset", pfc.xon_offset)
@@ -48,9 +48,9 @@ pub fn write(config: &Config, sheet: &mut Sheet) {
         .text("recovery", pfc.recovery);
 }
 
-fn profile(config: &Config, profile: &Profile, sheet: &mut Sheet) {
+fn profile(config: &Config, profile: &Profile, writer: &mut TomlWriter) {
     let dynamic_ecn = profile.dynamic_ecn.and_then(|ecn| {
-        Sheet::default()
+        TomlWriter::default()
             .text("offset", ecn.offset)
             .text("floor", ecn.floor)
             .text_if("ceiling", ecn.ceiling)
@@ -58,7 +58,7 @@ fn profile(config: &Config, profile: &Profile, sheet: &mut Sheet) {
             .text_if("half_life", ecn.half_life)
             .inline()
     });
-    qos::limit(config, profile, sheet)
+    qos::limit(config, profile, writer)
         .bare_if("dynamic_ecn", dynamic_ecn)
         .bare_if("wred", profile.wred.and_then(wred))
         .bare_if("aging", profile.aging.and_then(aging))
@@ -70,8 +70,8 @@ fn profile(config: &Config, profile: &Profile, sheet: &mut Sheet) {
         .text_if("retransmit_max", profile.retransmit_max);
 }
 
-fn ramp(ramp: Ramp) -> Sheet {
-    let mut fields = Sheet::default();
+fn ramp(ramp: Ramp) -> TomlWriter {
+    let mut fields = TomlWriter::default();
     fields
         .text("min", ramp.min)
         .text("max", ramp.max)
@@ -93,7 +93,7 @@ fn wred(wred: Wred) -> Option<String> {
 }
 
 fn aging(aging: Aging) -> Option<String> {
-    let mut fields = Sheet::default();
+    let mut fields = TomlWriter::default();
     fields.text("base", aging.base);
     if let Some(adaptive) = aging.adaptive {
         fields
@@ -106,8 +106,8 @@ fn aging(aging: Aging) -> Option<String> {
     fields.inline()
 }
 
-fn class(class: &ClassConfig, sheet: &mut Sheet) {
-    sheet
+fn class(class: &ClassConfig, writer: &mut TomlWriter) {
+    writer
         .bare_list("dscp", class.dscp.iter().map(|dscp| dscp.value()))
         .bare_list("pcp", &class.pcp)
         .text_list("ecn", &class.ecn)
@@ -118,8 +118,8 @@ fn class(class: &ClassConfig, sheet: &mut Sheet) {
         .flag("lossless", class.lossless);
 }
 
-fn dualq(dualq: &DualQ, sheet: &mut Sheet) {
-    sheet
+fn dualq(dualq: &DualQ, writer: &mut TomlWriter) {
+    writer
         .bare("l4s", dualq.l4s.id())
         .bare("classic", dualq.classic.id())
         .text(
@@ -136,10 +136,10 @@ fn dualq(dualq: &DualQ, sheet: &mut Sheet) {
         .text("ramp", dualq.ramp);
 }
 
-fn trimming(trimming: &Trimming, sheet: &mut Sheet) {
+fn trimming(trimming: &Trimming, writer: &mut TomlWriter) {
     // Left out while it is the same, so that it follows a change of `dscp`.
     let return_dscp = Some(trimming.return_dscp).filter(|dscp| *dscp != trimming.dscp);
-    sheet
+    writer
         .text("size", trimming.size)
         .bare("dscp", trimming.dscp.value())
         .bare("class", trimming.class.id())
@@ -147,7 +147,7 @@ fn trimming(trimming: &Trimming, sheet: &mut Sheet) {
         .text("overflow", trimming.overflow)
         .bare_if("return_dscp", return_dscp.map(|dscp| dscp.value()));
     let trimmable = trimming.trimmable_dscp.unwrap_or(0);
-    sheet
+    writer
         .bare_list(
             "trimmable_dscp",
             (0..64).filter(|dscp| trimmable >> dscp & 1 != 0),
@@ -158,7 +158,7 @@ fn trimming(trimming: &Trimming, sheet: &mut Sheet) {
         )
         .bare_if("control_class", trimming.control_class.map(|it| it.id()));
     if let Some(notify) = trimming.notify {
-        sheet
+        writer
             .text("notify_above", notify.above)
             .bare("notify_dscp", notify.dscp.value())
             .text("notify_interval", notify.interval);

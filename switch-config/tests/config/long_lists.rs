@@ -64,7 +64,7 @@ fn inline(place: usize, body: &str) -> String {
 }
 
 #[test]
-fn routes_keep_their_order_wherever_the_other_tables_stand() {
+fn routes_keep_their_order_wherever_the_other_tables_are() {
     let usual = fields(1500).join("\n");
     let hidden = "[dataplane]\neal_args = \"\"\"\n[[routes]]\nprefix = 1\n\"\"\"";
     for text in [

@@ -196,7 +196,7 @@ fn icmp_of_the_other_ip_version_is_a_warning() {
 }
 
 #[test]
-fn a_queue_that_can_drop_before_it_marks_is_a_warning_whose_cure_works() {
+fn a_queue_that_can_drop_before_it_marks_is_a_warning_whose_fix_works() {
     let text = |keys: &str, ecn: &str| {
         format!("profiles.default = {{ {keys} dynamic_ecn = {{ floor = '20KB', {ecn} }} }}")
     };
@@ -213,8 +213,8 @@ fn a_queue_that_can_drop_before_it_marks_is_a_warning_whose_cure_works() {
         key,
         "`per_queue = true`, or raise `offset` to 71KB",
     );
-    for cured in ["offset = '71KB'", "offset = '40KB', per_queue = true"] {
-        assert_eq!(load(&many(cured)).warnings, [""; 0]);
+    for fixed in ["offset = '71KB'", "offset = '40KB', per_queue = true"] {
+        assert_eq!(load(&many(fixed)).warnings, [""; 0]);
     }
     let slow = "offset = '1MB', half_life = '1ms'";
     assert_warns(

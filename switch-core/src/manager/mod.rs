@@ -13,7 +13,7 @@ use crate::traffic::Clock;
 use crate::traffic::abm::{Abm, Factors};
 use crate::traffic::deadlines::Deadlines;
 use crate::traffic::ecn::{BusyQueues, Load};
-use crate::traffic::groups::{PriorityGroups, Tally};
+use crate::traffic::groups::{GroupBytes, PriorityGroups};
 use crate::traffic::pool::Account;
 use crate::traffic::port::Port;
 use crate::traffic::preempt::Victims;
@@ -51,7 +51,7 @@ pub struct TrafficManager<F> {
     pub victims: Victims,
     pub groups: PriorityGroups,
     /// With named pools, what has been sent and not yet given back to its groups.
-    pub departed: Tally,
+    pub departed: GroupBytes,
     /// The most that `used` has been, and the lease, when the whole buffer was last measured.
     measured_at: (Bytes, Bytes),
 }
@@ -88,7 +88,7 @@ impl<F: Frame> TrafficManager<F> {
             store,
             pool,
             pools,
-            departed: Tally::new(),
+            departed: GroupBytes::new(),
         };
         manager.configure(settings, true, Nanos::ZERO);
         (counters.workers[worker].spent_bytes).set(manager.pool.spent().0);
@@ -184,7 +184,7 @@ impl<F: Frame> TrafficManager<F> {
         self.limit_by(id, &self.queues[id.index()].admission.limit, free)
     }
 
-    /// How a queue will stand once frames that take `leaving` of it have left.
+    /// A queue's level once frames that take `leaving` of it have left.
     #[inline]
     pub fn load(&self, id: QueueId, leaving: Bytes) -> Load {
         let queue = &self.queues[id.index()];
@@ -302,7 +302,7 @@ impl<F: Frame> TrafficManager<F> {
             queue.recount(queue.depth, &mut self.busy);
         }
         // A queue that shrinks cannot become congested by it.
-        if !queue.aging.is_calm() {
+        if !queue.aging.is_uncongested() {
             self.observe_aging(id, cx);
         }
     }
@@ -345,7 +345,7 @@ impl<F: Frame> TrafficManager<F> {
     #[inline(always)]
     pub fn observe_aging<H: Host>(&mut self, id: QueueId, cx: &mut Context<H>) {
         let (queue, limit) = (&self.queues[id.index()], self.limit(id));
-        if !queue.aging.is_calm() || queue.aging.is_congested(queue.depth, limit) {
+        if !queue.aging.is_uncongested() || queue.aging.is_congested(queue.depth, limit) {
             self.adapt_lifetime(id, limit, cx);
         }
     }

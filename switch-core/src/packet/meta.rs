@@ -117,7 +117,7 @@ pub struct Meta {
     pub tos: Tos,
     pub ingress: PortId,
     /// Bits 0 to 3 are which of the configured UDP fields the packet holds. The others are as in
-    /// [`Sorting`], and stay zero unless a port has maps.
+    /// [`Classification`], and stay zero unless a port has maps.
     pub packed: u8,
 }
 
@@ -125,9 +125,9 @@ pub struct Meta {
 /// low bits, which go in [`Meta::queue`], and bit 7 is its high bit. Bits 4 to 6 are where the group
 /// differs from those low bits, so a frame that no map has touched is in the group of its class.
 #[derive(Clone, Copy)]
-pub struct Sorting(u8);
+pub struct Classification(u8);
 
-impl Sorting {
+impl Classification {
     pub fn new(class: u8, group: Class) -> Self {
         Self(class & 7 | (class ^ group.id()) << 4)
     }
@@ -212,7 +212,7 @@ impl Meta {
 
     /// Sets the class and the group of a frame that has no egress port yet.
     #[inline(always)]
-    pub fn sort(&mut self, Sorting(bits): Sorting) {
+    pub fn classify(&mut self, Classification(bits): Classification) {
         self.queue = QueueId::new(self.ingress, Class::from_bits(bits));
         self.packed = self.packed & 0x0f | bits & 0xf0;
     }

@@ -9,7 +9,7 @@ mod meta;
 pub use batch::{Arrival, Batch, Descriptor, Next, Packet, Pending, Punt};
 pub use drops::DropReason;
 pub use frame::{Frame, HeapFrame};
-pub use meta::{Flags, LinkId, Meta, QUEUES, QueueId, Sorting, TraceId};
+pub use meta::{Classification, Flags, LinkId, Meta, QUEUES, QueueId, TraceId};
 
 /// The most frames that the engine offers to a device at once, and the best size for a receive burst.
 pub const BURST: usize = 64;

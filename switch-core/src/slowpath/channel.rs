@@ -13,15 +13,15 @@ use switch_config::{MacAddr, Nanos, NextHop, PortId, limits};
 pub const MAX_REPLY: usize = *limits::MTU.end() as usize + MAX_L2_OVERHEAD;
 /// The slow path is told of one neighbour's use at most this often.
 const REPORT_INTERVAL: Nanos = Nanos(100_000_000);
-const LANE_MESSAGES: usize = 1024;
-const LANE_BYTES: usize = 128 * 1024;
+const REQUEST_MESSAGES: usize = 1024;
+const REQUEST_BYTES: usize = 128 * 1024;
 const REPLY_MESSAGES: usize = 4096;
 const REPLY_BYTES: usize = 512 * 1024;
 
 /// A kind of request. Each has its own ring, and its own budget on each ingress port, so that a
 /// flood of one kind costs no other. The slow path serves them in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Lane {
+pub enum RequestKind {
     /// ARP replies and neighbour advertisements from gateways and from hosts that traffic goes to.
     KnownReply,
     /// Their requests, solicitations and announcements.
@@ -37,9 +37,9 @@ pub enum Lane {
     Echo,
 }
 
-const LANES: usize = Lane::Echo as usize + 1;
+const KINDS: usize = RequestKind::Echo as usize + 1;
 
-impl Lane {
+impl RequestKind {
     /// Requests a second, and how many may come at once.
     const fn budget(self) -> (u64, u64) {
         match self {
@@ -80,14 +80,14 @@ pub struct Reply {
 
 /// A worker's end.
 pub struct Channel {
-    lanes: [Sender<(u64, Request)>; LANES],
-    /// For each port and lane, when its budget will be whole again.
-    repaid: Vec<[Nanos; LANES]>,
+    requests: [Sender<(u64, Request)>; KINDS],
+    /// For each port and kind, when its budget will be whole again.
+    repaid: Vec<[Nanos; KINDS]>,
     pub replies: Receiver<Reply>,
     snapshots: Consumer<Arc<Snapshot>>,
     /// That of the worker's plan.
     version: Version,
-    /// The neighbours whose use has been reported, and until when that report stands.
+    /// The neighbours whose use has been reported, and until when that report is valid.
     reported: Box<[Option<(NextHop, Nanos)>]>,
     /// Set by each request. The worker resets it, and wakes the slow path.
     pub has_sent: bool,
@@ -96,7 +96,7 @@ pub struct Channel {
 /// The slow path's end.
 pub(super) struct FarEnd {
     /// Each request comes with the epoch in which it was made.
-    pub lanes: Vec<Receiver<(u64, Request)>>,
+    pub requests: Vec<Receiver<(u64, Request)>>,
     pub replies: Sender<Reply>,
     pub snapshots: Producer<Arc<Snapshot>>,
     /// Whether the newest snapshot has yet to be sent.
@@ -105,18 +105,21 @@ pub(super) struct FarEnd {
 
 impl Channel {
     pub(super) fn new(ports: usize) -> (Self, FarEnd) {
-        let mut far_lanes = Vec::new();
-        let lanes = std::array::from_fn(|lane| {
-            let carries_bytes = lane >= Lane::TooBig as usize;
-            let (near, far) = ring(LANE_MESSAGES, if carries_bytes { LANE_BYTES } else { 0 });
-            far_lanes.push(far);
+        let mut far_requests = Vec::new();
+        let requests = std::array::from_fn(|kind| {
+            let carries_bytes = kind >= RequestKind::TooBig as usize;
+            let (near, far) = ring(
+                REQUEST_MESSAGES,
+                if carries_bytes { REQUEST_BYTES } else { 0 },
+            );
+            far_requests.push(far);
             near
         });
         let (far_replies, replies) = ring(REPLY_MESSAGES, REPLY_BYTES);
         let (far_snapshots, snapshots) = RingBuffer::new(2);
         let near = Self {
-            lanes,
-            repaid: vec![[Nanos::ZERO; LANES]; ports],
+            requests,
+            repaid: vec![[Nanos::ZERO; KINDS]; ports],
             replies,
             snapshots,
             version: Version::default(),
@@ -124,7 +127,7 @@ impl Channel {
             has_sent: false,
         };
         let far = FarEnd {
-            lanes: far_lanes,
+            requests: far_requests,
             replies: far_replies,
             snapshots: far_snapshots,
             behind: false,
@@ -135,18 +138,18 @@ impl Channel {
     /// Sends a request that a packet from `port` caused, if that port's budget allows.
     pub fn send(
         &mut self,
-        lane: Lane,
+        kind: RequestKind,
         port: PortId,
         request: Request,
         bytes: &[u8],
         now: Nanos,
     ) -> Result<(), DropReason> {
-        let (rate, burst) = lane.budget();
+        let (rate, burst) = kind.budget();
         let cost = Nanos(1_000_000_000 / rate);
-        let repaid = &mut self.repaid[port.index()][lane as usize];
+        let repaid = &mut self.repaid[port.index()][kind as usize];
         let owed = *repaid - now + cost;
         if owed > Nanos(cost.0 * burst)
-            || !self.lanes[lane as usize].send((self.version.epoch, request), bytes)
+            || !self.requests[kind as usize].send((self.version.epoch, request), bytes)
         {
             return Err(DropReason::SlowPathLimit);
         }
@@ -161,12 +164,12 @@ impl Channel {
         if self.reported[bucket(hop)].is_some_and(|(last, until)| last == hop && now < until) {
             return true;
         }
-        let lane = if is_known {
-            Lane::Refresh
+        let kind = if is_known {
+            RequestKind::Refresh
         } else {
-            Lane::Resolve
+            RequestKind::Resolve
         };
-        let sent = self.send(lane, port, Request::Use(hop), &[], now).is_ok();
+        let sent = self.send(kind, port, Request::Use(hop), &[], now).is_ok();
         if sent {
             self.reported[bucket(hop)] = Some((hop, now + REPORT_INTERVAL));
         }

@@ -1,6 +1,6 @@
 //! The messages of ARP (RFC 826) and IPv6 neighbour discovery (RFC 4861), which do one job.
 
-use super::neighbors::{Evidence, Solicitation};
+use super::neighbors::{Effect, Solicitation};
 use crate::tables::interface::Interface;
 use etherparse::icmpv6::{NdpOptionSlice, NdpOptionsIterator, NeighborAdvertisementHeader};
 use etherparse::{
@@ -23,9 +23,9 @@ pub struct Discovery {
     /// The address that the sender claims; unspecified while it checks for a duplicate.
     pub sender: IpAddr,
     pub mac: MacAddr,
-    /// The address that it asks for, if it is a question.
+    /// The target address, if it is an ARP request or a neighbour solicitation.
     pub wanted: Option<IpAddr>,
-    pub evidence: Evidence,
+    pub effect: Effect,
 }
 
 impl Discovery {
@@ -39,7 +39,7 @@ impl Discovery {
             sender: arp.sender_ipv4.into(),
             mac: MacAddr(arp.sender_mac),
             wanted: asks.then_some(target),
-            evidence: Evidence {
+            effect: Effect {
                 confirms: for_us && !asks,
                 overrides: true,
                 creates: for_us,
@@ -79,7 +79,7 @@ impl Discovery {
             }
             _ => return None,
         };
-        let evidence = Evidence {
+        let effect = Effect {
             confirms,
             overrides,
             creates: wanted.is_some_and(|wanted| interface.owns(wanted)),
@@ -88,7 +88,7 @@ impl Discovery {
             sender,
             mac,
             wanted,
-            evidence,
+            effect,
         };
         message.with_unicast_mac()
     }
@@ -98,10 +98,10 @@ impl Discovery {
             .then_some(self)
     }
 
-    /// Whether it is a question about another host, which says nothing that we need.
+    /// Whether it is a request for another host's address, which says nothing that we need.
     pub fn is_between_others(&self) -> bool {
         let announces = self.wanted.is_none_or(|wanted| wanted == self.sender);
-        !announces && !self.evidence.creates
+        !announces && !self.effect.creates
     }
 
     /// The frame that answers it, if it asks for an address of `interface`.
@@ -130,7 +130,7 @@ impl Discovery {
 }
 
 impl Solicitation {
-    /// The frame that asks it.
+    /// The ARP request or neighbour solicitation, as a frame.
     pub fn frame(&self, interface: &Interface) -> Option<Vec<u8>> {
         match (interface.address_for(self.hop.address)?, self.hop.address) {
             (IpAddr::V4(own), IpAddr::V4(peer)) => {

@@ -9,7 +9,7 @@ mod neighbors;
 mod ring;
 mod service;
 
-pub(crate) use channel::{Channel, Lane, MAX_REPLY, Origin, Reply, Request};
+pub(crate) use channel::{Channel, MAX_REPLY, Origin, Reply, Request, RequestKind};
 pub(crate) use discovery::Discovery;
 pub(crate) use icmp::{Problem, QUOTE_V6};
 pub(crate) use neighbors::GIVE_UP;

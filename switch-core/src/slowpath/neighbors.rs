@@ -1,7 +1,7 @@
-//! The neighbour table: who has which MAC address, and when to ask again (after RFC 4861).
+//! The neighbour table: who has which MAC address, and when to probe again (after RFC 4861).
 //!
 //! Entries lie in three pools, each with its own limit, so that a flood can only displace its
-//! own kind. Nothing is asked unless traffic needs it, so every timer ends.
+//! own kind. No request is sent unless traffic needs it, so every timer ends.
 
 use crate::stats::NeighborState as State;
 use crate::tables::adjacency::{Reach, Status};
@@ -10,10 +10,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use switch_config::{MacAddr, Nanos, NextHop, PortId};
 
 const SECOND: u64 = 1_000_000_000;
-const ASK_INTERVAL: Nanos = Nanos(SECOND);
-const ASKS: u8 = 3;
+const SOLICIT_INTERVAL: Nanos = Nanos(SECOND);
+const MAX_SOLICITATIONS: u8 = 3;
 /// How long it takes to give up on a neighbour that does not answer.
-pub const GIVE_UP: Nanos = Nanos(ASKS as u64 * ASK_INTERVAL.0);
+pub const GIVE_UP: Nanos = Nanos(MAX_SOLICITATIONS as u64 * SOLICIT_INTERVAL.0);
 /// How long an answer is trusted.
 const REACHABLE: Nanos = Nanos(30 * SECOND);
 /// How long a stale or failed entry that nothing uses is kept.
@@ -25,7 +25,7 @@ enum Pool {
     Established,
     /// Hosts that have not answered yet.
     Incomplete,
-    /// Hosts that asked for us.
+    /// Hosts that sent a request for our address.
     Heard,
 }
 
@@ -43,15 +43,15 @@ impl Pool {
 pub struct Entry {
     pub state: State,
     /// The last that was heard from it.
-    pub seen: Option<Sighting>,
+    pub seen: Option<LastSeen>,
     gateway: bool,
-    /// The solicitations sent since the last answer; 0 when it is not being asked.
-    asked: u8,
+    /// The solicitations sent since the last answer; 0 when none is outstanding.
+    solicited: u8,
     deadline: Nanos,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Sighting {
+pub struct LastSeen {
     pub mac: MacAddr,
     /// Absent for a static entry.
     pub port: Option<PortId>,
@@ -60,7 +60,7 @@ pub struct Sighting {
 
 /// What a message says about its sender's entry.
 #[derive(Clone, Copy, Debug)]
-pub struct Evidence {
+pub struct Effect {
     /// It answers a solicitation, so the path works both ways.
     pub confirms: bool,
     /// It may replace a known MAC address.
@@ -101,7 +101,7 @@ impl Entry {
         Some(Status {
             reach,
             report_use: matches!(self.state, State::Incomplete | State::Stale | State::Failed)
-                && self.asked == 0,
+                && self.solicited == 0,
             heard_on: self.seen.and_then(|seen| seen.port),
         })
     }
@@ -109,7 +109,7 @@ impl Entry {
     fn settled(self, state: State, deadline: Nanos) -> Self {
         Self {
             state,
-            asked: 0,
+            solicited: 0,
             // Whole seconds let many entries change in one snapshot.
             deadline: Nanos(deadline.0.div_ceil(SECOND).saturating_mul(SECOND)),
             ..self
@@ -142,9 +142,9 @@ impl Neighbors {
         let (port, at) = (None, Nanos::ZERO);
         let entry = Entry {
             state: State::Static,
-            seen: Some(Sighting { mac, port, at }),
+            seen: Some(LastSeen { mac, port, at }),
             gateway: false,
-            asked: 0,
+            solicited: 0,
             deadline: Nanos::MAX,
         };
         self.store(hop, entry);
@@ -187,21 +187,21 @@ impl Neighbors {
         let entry = self.get_or_new(fib, hop);
         match entry.state {
             State::Heard => self.store(hop, entry.settled(State::Reachable, entry.deadline)),
-            State::Incomplete | State::Stale | State::Failed if entry.asked == 0 => {
-                self.ask(hop, entry, now);
+            State::Incomplete | State::Stale | State::Failed if entry.solicited == 0 => {
+                self.solicit(hop, entry, now);
             }
             _ => {}
         }
     }
 
-    /// `hop` spoke.
-    pub fn heard(&mut self, fib: &Fib, hop: NextHop, seen: Sighting, evidence: Evidence) {
+    /// `hop` sent an ARP or neighbour discovery message.
+    pub fn heard(&mut self, fib: &Fib, hop: NextHop, seen: LastSeen, effect: Effect) {
         let known = self.entries.contains_key(&hop);
         let old = self.get_or_new(fib, hop);
         let moved = old.mac().is_some_and(|mac| mac != seen.mac);
         if old.state == State::Static
-            || (!known && !evidence.creates)
-            || (moved && !evidence.overrides && old.state != State::Failed)
+            || (!known && !effect.creates)
+            || (moved && !effect.overrides && old.state != State::Failed)
         {
             return;
         }
@@ -214,8 +214,8 @@ impl Neighbors {
             State::Heard => self.store(hop, trusted(State::Heard)),
             State::Incomplete if !known && !old.gateway => self.store(hop, trusted(State::Heard)),
             State::Incomplete => self.store(hop, trusted(State::Reachable)),
-            _ if evidence.confirms => self.store(hop, trusted(State::Reachable)),
-            State::Failed if old.asked == 0 => self.ask(hop, entry, seen.at),
+            _ if effect.confirms => self.store(hop, trusted(State::Reachable)),
+            State::Failed if old.solicited == 0 => self.solicit(hop, entry, seen.at),
             _ => self.store(hop, entry),
         }
     }
@@ -227,10 +227,10 @@ impl Neighbors {
     pub fn run_timers(&mut self, now: Nanos) {
         while let Some((_, hop)) = self.earliest().filter(|&(deadline, _)| deadline <= now) {
             let entry = self.entries[&hop];
-            match (entry.state, entry.asked) {
+            match (entry.state, entry.solicited) {
                 (State::Reachable, _) => self.store(hop, entry.settled(State::Stale, now + UNUSED)),
-                (_, 1..ASKS) => self.ask(hop, entry, now),
-                (_, ASKS) if entry.gateway => {
+                (_, 1..MAX_SOLICITATIONS) => self.solicit(hop, entry, now),
+                (_, MAX_SOLICITATIONS) if entry.gateway => {
                     self.store(hop, entry.settled(State::Failed, now + UNUSED));
                 }
                 _ => self.changed |= self.remove(hop).is_some(),
@@ -247,20 +247,20 @@ impl Neighbors {
             state: State::Incomplete,
             seen: None,
             gateway: fib.is_gateway(hop),
-            asked: 0,
+            solicited: 0,
             deadline: Nanos::MAX,
         })
     }
 
-    fn ask(&mut self, hop: NextHop, mut entry: Entry, now: Nanos) {
+    fn solicit(&mut self, hop: NextHop, mut entry: Entry, now: Nanos) {
         // Only the first probe is unicast, so that a neighbour with a new MAC address is found.
         let mut to = None;
         if entry.state == State::Stale {
             entry.state = State::Probing;
             to = entry.seen.map(|seen| seen.mac);
         }
-        entry.asked += 1;
-        entry.deadline = now + ASK_INTERVAL;
+        entry.solicited += 1;
+        entry.deadline = now + SOLICIT_INTERVAL;
         self.solicitations.push(Solicitation { hop, to });
         self.store(hop, entry);
     }

@@ -2,7 +2,7 @@
 
 use super::channel::FarEnd;
 use super::icmp::Received;
-use super::neighbors::{Neighbors, Sighting};
+use super::neighbors::{LastSeen, Neighbors};
 use super::{Channel, Discovery, MAX_REPLY, Origin, Reply, Request};
 use crate::stats::NeighborEntry;
 use crate::tables::adjacency::{Snapshot, Version};
@@ -12,8 +12,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use switch_config::{Config, Nanos, NextHop};
 
-/// The most requests taken from one lane in one run, so that a busy lane cannot hold the others up.
-const LANE_QUOTA: usize = 256;
+/// The most requests taken from one ring in one run, so that a busy ring cannot hold the others up.
+const RING_QUOTA: usize = 256;
 /// How soon to try again when a worker has not made room.
 const RETRY: Nanos = Nanos(1_000_000);
 
@@ -97,12 +97,12 @@ impl Service {
             .map(|it| self.serve(it, now))
             .collect();
         self.neighbors.run_timers(now);
-        let asked = self.send_solicitations();
+        let solicited = self.send_solicitations();
         if self.neighbors.changed {
             self.publish(self.snapshot.fib.clone(), self.snapshot.version);
         }
         for (worker, channel) in self.channels.iter_mut().enumerate() {
-            if replied[worker] || channel.behind || (asked && worker == 0) {
+            if replied[worker] || channel.behind || (solicited && worker == 0) {
                 channel.behind =
                     channel.behind && channel.snapshots.push(self.snapshot.clone()).is_err();
                 wake(worker);
@@ -111,7 +111,7 @@ impl Service {
         self.retired.retain(|old| Arc::strong_count(old) > 1);
 
         let unfinished =
-            |channel: &FarEnd| channel.behind || channel.lanes.iter().any(|it| !it.is_empty());
+            |channel: &FarEnd| channel.behind || channel.requests.iter().any(|it| !it.is_empty());
         let retry = self.channels.iter().any(unfinished).then_some(now + RETRY);
         self.neighbors
             .next_deadline()
@@ -137,13 +137,13 @@ impl Service {
     fn serve(&mut self, worker: usize, now: Nanos) -> bool {
         let mut replied = false;
         let mut bytes = Vec::new();
-        for lane in 0..self.channels[worker].lanes.len() {
-            for _ in 0..LANE_QUOTA {
+        for kind in 0..self.channels[worker].requests.len() {
+            for _ in 0..RING_QUOTA {
                 let channel = &mut self.channels[worker];
                 if !channel.replies.has_room(MAX_REPLY) {
                     return replied;
                 }
-                let Some((epoch, request)) = channel.lanes[lane].receive(&mut bytes) else {
+                let Some((epoch, request)) = channel.requests[kind].receive(&mut bytes) else {
                     break;
                 };
                 if epoch == self.snapshot.version.epoch
@@ -186,18 +186,18 @@ impl Service {
             address: message.sender,
             interface: origin.interface,
         };
-        let seen = Sighting {
+        let seen = LastSeen {
             mac: message.mac,
             port: Some(origin.port),
             at: now,
         };
         let fib = &self.snapshot.fib;
         if fib.is_neighbor(hop) {
-            self.neighbors.heard(fib, hop, seen, message.evidence);
+            self.neighbors.heard(fib, hop, seen, message.effect);
         }
     }
 
-    /// Hands the table's solicitations to the first worker. One that finds no room is asked again later.
+    /// Hands the table's solicitations to the first worker. One that finds no room is sent again later.
     fn send_solicitations(&mut self) -> bool {
         let mut sent = false;
         for solicitation in self.neighbors.solicitations.drain(..) {

@@ -11,7 +11,7 @@ use switch_config::{MacAddr, PortId};
 use switch_wire::ethernet::{HEADER, Mac};
 use switch_wire::{be16, pause};
 
-/// The bridge as it stands during one batch.
+/// The bridge as it is during one batch.
 #[derive(Clone, Copy)]
 pub struct Bridge<'a> {
     pub links: &'a Links,

@@ -8,7 +8,7 @@ pub fn on_arrival(batch: &mut Batch<impl Frame>, maps: &Maps) {
     for packet in batch.packets.iter_mut().filter(|it| !it.is_dropped()) {
         let meta = &mut packet.meta;
         let (tos, tag) = (meta.ip().map(|_| meta.tos), meta.outer_tag(&packet.frame));
-        meta.sort(maps.by_headers(meta.ingress, tos, tag));
+        meta.classify(maps.by_headers(meta.ingress, tos, tag));
     }
 }
 

@@ -85,7 +85,7 @@ impl Filter {
             let by_header = || classes.class(Some(meta.tos), meta.outer_tag(frame));
             meta.queue = QueueId::new(meta.ingress, set_class.unwrap_or_else(by_header));
             if let Some(maps) = maps {
-                meta.sort(match set_class {
+                meta.classify(match set_class {
                     Some(class) => maps.by_class(meta.ingress, class),
                     None => maps.by_headers(meta.ingress, Some(meta.tos), meta.outer_tag(frame)),
                 });

@@ -21,7 +21,7 @@ use switch_wire::ip::{self, Version};
 
 /// How long a frame waits for cells that only other ports' frames hold. Then its copies take what
 /// there is, so that those ports cannot stop this one for good.
-const PATIENCE: Nanos = Nanos(1_000_000_000);
+const LONGEST_WAIT: Nanos = Nanos(1_000_000_000);
 /// How soon to look again for cells that other workers may free.
 const RECHECK: Nanos = Nanos(20_000);
 
@@ -172,7 +172,7 @@ fn wait_until<H: Host>(
         cx.now
     } else {
         *since = cx.now.min(*since);
-        *since + PATIENCE
+        *since + LONGEST_WAIT
     }
 }
 

@@ -52,14 +52,14 @@ pub struct NeighborEntry {
 pub enum NeighborState {
     /// From the configuration.
     Static,
-    /// Asked for, with no answer yet.
+    /// A request has been sent, with no reply yet.
     Incomplete,
-    /// It asked for the switch, and nothing has been routed to it yet.
+    /// It sent a request for the switch's address, and nothing has been routed to it yet.
     Heard,
     Reachable,
     /// Not heard for a while. The next packet to it starts a probe.
     Stale,
-    /// Still in use, and being asked again.
+    /// Still in use, and being probed.
     Probing,
     /// A gateway that did not answer. Routes avoid it until it does.
     Failed,

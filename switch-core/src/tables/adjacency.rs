@@ -95,7 +95,7 @@ pub struct Status {
     /// Whether the slow path wants to hear that traffic needs this neighbour. A packet that
     /// waits for an unknown one says so anyway.
     pub report_use: bool,
-    /// The port on which it last spoke.
+    /// The port on which it was last heard.
     pub heard_on: Option<PortId>,
 }
 

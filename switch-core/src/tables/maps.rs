@@ -2,18 +2,18 @@
 //! arrives, and from that class to a queue where it leaves.
 
 use super::classes::Classifier;
-use crate::packet::Sorting;
+use crate::packet::Classification;
 use switch_config::{Class, Config, MAX_PORTS, MapKind, PortId, TRAFFIC_CLASSES};
 use switch_wire::ip::Tos;
 
 const TOS_VALUES: usize = 256;
 const PRIORITIES: usize = 8;
 
-/// The maps of ports that sort arriving frames alike.
+/// The maps of ports that classify arriving frames alike.
 struct Ingress {
     /// By priority and then by DSCP and ECN, each with one more entry for frames that have none.
-    by_headers: [[Sorting; TOS_VALUES + 1]; PRIORITIES + 1],
-    by_class: [Sorting; TRAFFIC_CLASSES],
+    by_headers: [[Classification; TOS_VALUES + 1]; PRIORITIES + 1],
+    by_class: [Classification; TRAFFIC_CLASSES],
 }
 
 pub struct Maps {
@@ -28,9 +28,10 @@ pub struct Maps {
 impl Ingress {
     /// What a port's maps do not list has the class that `classes` gives it.
     fn new(config: &Config, port: PortId, classes: &Classifier) -> Self {
-        let sorting =
-            |class| Sorting::new(class, config.mapped(port, MapKind::ClassToGroup, class));
-        let by_class: [_; TRAFFIC_CLASSES] = std::array::from_fn(|class| sorting(class as u8));
+        let classification =
+            |class| Classification::new(class, config.mapped(port, MapKind::ClassToGroup, class));
+        let by_class: [_; TRAFFIC_CLASSES] =
+            std::array::from_fn(|class| classification(class as u8));
         let [by_dscp, by_pcp] =
             [MapKind::DscpToClass, MapKind::PcpToClass].map(|it| config.map(port, it));
         let entry = |priority: usize, tos: usize| {
@@ -101,13 +102,13 @@ impl Maps {
 
     /// `tag` is the control field of the outermost VLAN tag.
     #[inline(always)]
-    pub fn by_headers(&self, port: PortId, tos: Option<Tos>, tag: Option<u16>) -> Sorting {
+    pub fn by_headers(&self, port: PortId, tos: Option<Tos>, tag: Option<u16>) -> Classification {
         let priority = tag.map_or(PRIORITIES, |control| usize::from(control >> 13));
         self.of(port).by_headers[priority][tos.map_or(TOS_VALUES, |tos| tos.0.into())]
     }
 
     #[inline]
-    pub fn by_class(&self, port: PortId, class: Class) -> Sorting {
+    pub fn by_class(&self, port: PortId, class: Class) -> Classification {
         self.of(port).by_class[class.index()]
     }
 

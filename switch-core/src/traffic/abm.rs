@@ -10,8 +10,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use switch_config::{Bytes, CLASSES, Class, Policy, PortId};
 
-/// A queue deeper than this many full frames has a standing backlog.
-const STANDING_FRAMES: u64 = 2;
+/// A queue deeper than this many full frames is backlogged.
+const BACKLOG_FRAMES: u64 = 2;
 /// Drain rates are measured over this many rounds of the scheduler.
 const ROUNDS: u64 = 8;
 /// Even a starved queue keeps this much.
@@ -19,7 +19,7 @@ const LEAST_SHARE: f64 = 1.0 / 64.0;
 
 /// The factors, as all workers see them. They are written only when they change.
 pub struct Factors {
-    /// By class: the queues that have a standing backlog, and those of them that are congested.
+    /// By class: the queues that are backlogged, and those of them that are congested.
     loaded: CachePadded<[[AtomicU32; 2]; CLASSES]>,
     /// By queue: the bits of a [`Factor`].
     shares: Box<[AtomicU64]>,
@@ -49,14 +49,14 @@ impl Factors {
 /// What each class of a port holds and has sent lately.
 #[derive(Clone, Default)]
 struct Port {
-    standing: Classes,
-    /// At 90% of the limit that they would have if every standing queue of their class counted.
+    backlogged: Classes,
+    /// At 90% of the limit that they would have if every backlogged queue of their class counted.
     /// Judged so, queues that fill together are counted before they overshoot their common limit.
     congested: Classes,
-    /// The classes that have stood since the measurement began. The rest got all that they asked.
-    stood_throughout: Classes,
+    /// The classes that have been backlogged since the measurement began. The rest got all that they asked.
+    backlogged_throughout: Classes,
     sent: [u64; CLASSES],
-    /// The result of the last measurement, for a class that has stood ever since it began.
+    /// The result of the last measurement, for a class that has been backlogged ever since it began.
     measured: [Option<f64>; CLASSES],
 }
 
@@ -86,17 +86,17 @@ impl Abm {
     #[inline(never)]
     pub fn observe(&mut self, id: QueueId, depth: Bytes, free: Bytes, settings: &Settings) {
         let (port, class) = (&mut self.ports[id.port().index()], id.class());
-        let [standing, congested] = &self.factors.loaded[class.index()];
-        let stands = settings.buffer.policy == Policy::Abm
-            && depth.0 > STANDING_FRAMES * settings.port(id.port()).full_frame.0;
-        let changed = recount(&mut port.standing, class, stands, standing);
+        let [backlogged, congested] = &self.factors.loaded[class.index()];
+        let is_backlogged = settings.buffer.policy == Policy::Abm
+            && depth.0 > BACKLOG_FRAMES * settings.port(id.port()).full_frame.0;
+        let changed = recount(&mut port.backlogged, class, is_backlogged, backlogged);
         let rule = settings.queues[id.index()].admission.limit;
-        let limit = (rule.scaled(self.factors.share(id), standing.load(Relaxed))).limit(free);
-        let is_congested = stands && depth.0 >= limit.0 - limit.0 / 10;
+        let limit = (rule.scaled(self.factors.share(id), backlogged.load(Relaxed))).limit(free);
+        let is_congested = is_backlogged && depth.0 >= limit.0 - limit.0 / 10;
         recount(&mut port.congested, class, is_congested, congested);
         if changed {
-            if !stands {
-                port.stood_throughout.set(class, false);
+            if !is_backlogged {
+                port.backlogged_throughout.set(class, false);
                 port.measured[class.index()] = None;
             }
             self.share_out(id.port(), settings);
@@ -112,24 +112,24 @@ impl Abm {
         if total < ROUNDS * round as u64 {
             return;
         }
-        for class in port.stood_throughout {
+        for class in port.backlogged_throughout {
             port.measured[class.index()] = Some(port.sent[class.index()] as f64 / total as f64);
         }
-        (port.sent, port.stood_throughout) = ([0; CLASSES], port.standing);
+        (port.sent, port.backlogged_throughout) = ([0; CLASSES], port.backlogged);
         self.share_out(id.port(), settings);
     }
 
     /// Sets each queue's share of a port: the least of what it was measured to get, what its
-    /// weight gets it among the standing queues, and what its `rate` allows.
+    /// weight gets it among the backlogged queues, and what its `rate` allows.
     pub fn share_out(&self, id: PortId, settings: &Settings) {
         let (port, discipline) = (&self.ports[id.index()], &settings.port(id).discipline);
         let quantum = |class: Class| f64::from(discipline.quanta[class.index()]);
         for queue in QueueId::all_of(id) {
-            let (class, mut rivals) = (queue.class(), port.standing);
-            rivals.set(class, true);
-            let rivals = discipline.in_round_robin(rivals);
-            let by_weight = (rivals.contains(class))
-                .then(|| quantum(class) / rivals.into_iter().map(quantum).sum::<f64>());
+            let (class, mut competing) = (queue.class(), port.backlogged);
+            competing.set(class, true);
+            let competing = discipline.in_round_robin(competing);
+            let by_weight = (competing.contains(class))
+                .then(|| quantum(class) / competing.into_iter().map(quantum).sum::<f64>());
             let rates = (settings.queues[queue.index()].rate).zip(settings.port(id).speed);
             let by_rate = rates.map(|(class, port)| class.rate.0 as f64 / port.rate.0 as f64);
             let bounds = [port.measured[class.index()], by_weight, by_rate];

@@ -97,7 +97,7 @@ impl Aging {
 
     /// Whether the queue is neither congested nor about to be.
     #[inline]
-    pub fn is_calm(&self) -> bool {
+    pub fn is_uncongested(&self) -> bool {
         self.mode == AgingMode::Base && self.change_due == Nanos::MAX
     }
 

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use switch_config::{Bytes, Nanos, Rate, limits};
 use switch_wire::ethernet::wire_bytes;
 
-/// What stands before each frame's bytes. It is shorter than the gap and FCS on a wire, so the
+/// What is stored before each frame's bytes. It is shorter than the gap and FCS on a wire, so the
 /// memory never holds more than the port has sent.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -43,13 +43,13 @@ impl Memory {
 }
 
 /// Brings memory to a cable and takes it away again, so that its worker neither allocates nor frees.
-pub struct Supply {
+pub struct MemoryExchange {
     fresh: ArrayQueue<Memory>,
     /// Between two offers a cable can give up the two that it holds, and the one offered before.
     spent: ArrayQueue<Memory>,
 }
 
-impl Supply {
+impl MemoryExchange {
     /// Offers memory of a new size. Unless it is `reserved` now, it is taken as frames need it.
     pub fn offer(&self, size: Bytes, reserved: bool) {
         let (mut bytes, size) = (VecDeque::new(), size.0 as usize);
@@ -76,7 +76,7 @@ pub struct Cable {
     memory: Memory,
     /// The memory before the last change of size, until its frames have arrived.
     previous: Option<Memory>,
-    pub supply: Arc<Supply>,
+    pub exchange: Arc<MemoryExchange>,
     /// When the newest frame arrives, and its length on the wire.
     last: (Nanos, Bytes),
     /// The frames in flight, and their bytes.
@@ -93,7 +93,7 @@ impl Cable {
             delays: Random::new(!seed),
             memory: Memory::default(),
             previous: None,
-            supply: Arc::new(Supply {
+            exchange: Arc::new(MemoryExchange {
                 fresh: ArrayQueue::new(1),
                 spent: ArrayQueue::new(3),
             }),
@@ -113,7 +113,7 @@ impl Cable {
         self.settings.is_some()
             || self.memory.size != 0
             || self.previous.is_some()
-            || !self.supply.fresh.is_empty()
+            || !self.exchange.fresh.is_empty()
     }
 
     /// Gives up memory that has emptied, and takes any that is offered. After a cut in the delay,
@@ -123,13 +123,13 @@ impl Cable {
         let longest = self.settings.unwrap_or_default().longest();
         loop {
             if let Some(spent) = self.previous.take_if(|it| it.bytes.is_empty()) {
-                self.supply.spent.force_push(spent);
+                self.exchange.spent.force_push(spent);
             }
             let is_held_up = self.last.0 > now + longest;
-            if self.supply.fresh.is_empty() || self.previous.is_some() || is_held_up {
+            if self.exchange.fresh.is_empty() || self.previous.is_some() || is_held_up {
                 return;
             }
-            let fresh = self.supply.fresh.pop();
+            let fresh = self.exchange.fresh.pop();
             self.previous = fresh.map(|it| std::mem::replace(&mut self.memory, it));
         }
     }

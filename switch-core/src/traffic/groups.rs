@@ -205,14 +205,14 @@ impl PriorityGroups {
 }
 
 /// Bytes by group, gathered frame by frame so that each group's account is touched once a batch.
-pub struct Tally {
+pub struct GroupBytes {
     bytes: Box<[u64; QUEUES]>,
     /// The groups that have any, and how many those are.
     groups: Box<[QueueId; 2 * QUEUES]>,
     count: usize,
 }
 
-impl Tally {
+impl GroupBytes {
     pub fn new() -> Self {
         Self {
             bytes: bytemuck::zeroed_box(),

@@ -36,7 +36,7 @@ pub struct Queue {
 }
 
 /// What the limit and dynamic ECN make of a frame.
-pub enum Judgement {
+pub enum Decision {
     Admit { left: Lease, marks: bool },
     Refuse,
 }
@@ -81,13 +81,15 @@ impl Queue {
         lease: Lease,
         busy: &mut BusyQueues,
         now: Nanos,
-    ) -> Option<Judgement> {
+    ) -> Option<Decision> {
         let (rule, found, depth) = (&self.admission, self.depth, Bytes(self.depth.0 + size.0));
-        if rule.kind != Kind::Limit && !(rule.kind == Kind::Wred && self.wred.is_calm(found, now)) {
+        if rule.kind != Kind::Limit
+            && !(rule.kind == Kind::Wred && self.wred.is_below_ramps(found, now))
+        {
             return None;
         }
         if found >= rule.limit.limit(lease.free()) {
-            return (!rule.trim).then_some(Judgement::Refuse);
+            return (!rule.trim).then_some(Decision::Refuse);
         }
         let left = lease.less(rule.unreserved(found, depth))?;
         let (free, ecn) = (left.free(), &self.ecn.settings);
@@ -101,7 +103,7 @@ impl Queue {
         let load = Load { depth, limit, free };
         let marks = ecn.on_arrival && depth >= ecn.levels(load, self.with_others(*busy)).1;
         self.recount(depth, busy);
-        Some(Judgement::Admit { left, marks })
+        Some(Decision::Admit { left, marks })
     }
 
     /// The bounds for `clear` that hold until a sixteenth of `free` has gone.

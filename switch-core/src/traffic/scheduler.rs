@@ -73,7 +73,7 @@ impl Volume {
     }
 }
 
-/// Leave for one class to send at least one frame.
+/// Permission for one class to send at least one frame.
 pub struct Grant {
     pub class: Class,
     pub allowance: Volume,

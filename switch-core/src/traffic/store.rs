@@ -1,5 +1,5 @@
 //! Descriptor memory. A queue is a list of descriptors, linked a block at a time so that
-//! neighbours share cache lines, and all of a worker's queues draw on one stock of blocks.
+//! neighbours share cache lines, and all of a worker's queues draw on one free list of blocks.
 
 use super::cells::{CellMemory, CellSize, Chain};
 use crate::cache;

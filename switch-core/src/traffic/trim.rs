@@ -12,7 +12,7 @@ use switch_wire::ethernet::Mac;
 use switch_wire::ip::{self, Version};
 use switch_wire::transport::{Part, Transport, UDP, UDP_HEADER, UDP_LENGTH_AT};
 
-/// Leave to cut one packet down to its header.
+/// How to cut one packet down to its header.
 #[derive(Clone, Copy)]
 pub struct Cut {
     pub trimming: Trimming,

@@ -7,7 +7,7 @@ use switch_config::{Bytes, Dscp, Nanos};
 
 pub struct Wred {
     /// At this instant, a packet that finds less than this depth is not hit and changes nothing.
-    calm: (Nanos, Bytes),
+    below_ramps: (Nanos, Bytes),
     settings: Option<switch_config::Wred>,
     average: Average,
     /// With a weight for each packet: the average's half-life while the queue is empty.
@@ -37,7 +37,7 @@ impl Wred {
     pub fn new(seed: u64, queue: QueueId) -> Self {
         let coin = Random::new(absorb(seed, queue.index() as u64));
         Self {
-            calm: Default::default(),
+            below_ramps: Default::default(),
             settings: None,
             average: Average::default(),
             idle_half_life: None,
@@ -51,12 +51,12 @@ impl Wred {
         let samples = |weight: f64| -std::f64::consts::LN_2 / (-weight).ln_1p();
         let weight = settings.and_then(|wred| wred.weight);
         self.idle_half_life = weight.map(|weight| frame_time.0 as f64 * samples(weight));
-        (self.settings, self.calm) = (settings, Default::default());
+        (self.settings, self.below_ramps) = (settings, Default::default());
     }
 
     #[inline(always)]
-    pub fn is_calm(&self, depth: Bytes, now: Nanos) -> bool {
-        now == self.calm.0 && depth < self.calm.1
+    pub fn is_below_ramps(&self, depth: Bytes, now: Nanos) -> bool {
+        now == self.below_ramps.0 && depth < self.below_ramps.1
     }
 
     /// Moves the average over the time up to `now`, through which the queue has been `depth` deep.
@@ -104,14 +104,14 @@ impl Wred {
         };
         let lowest = lowest(wred);
         if level < lowest.0 as f64 {
-            self.calm = (
+            self.below_ramps = (
                 self.average.time,
                 if is_averaged { Bytes::MAX } else { lowest },
             );
             self.passed = [0; 3];
             return None;
         }
-        self.calm.1 = Bytes::ZERO;
+        self.below_ramps.1 = Bytes::ZERO;
         Some(level)
     }
 

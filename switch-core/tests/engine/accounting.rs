@@ -113,7 +113,7 @@ fn actions() -> impl Strategy<Value = Vec<Action>> {
     prop::collection::vec(action, 1..50)
 }
 
-/// Runs `actions`, checking the books after each, and returns the drained bench.
+/// Runs `actions`, checking the accounting after each, and returns the drained bench.
 fn run(settings: &str, actions: &[Action], traced: bool) -> Bench {
     let mut bench = Bench::new(settings, &PORTS);
     bench.devices.steps = traced.then(Vec::new);

@@ -214,13 +214,13 @@ fn an_unchanged_rule_keeps_its_count_over_a_reload_until_it_is_cleared() {
 #[test]
 fn the_compiled_rules_match_as_a_first_match_scan_does() {
     let mut random = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
-    let mut dice = Dice(|count| random.next_u32() % count);
+    let mut generator = Generator(|count| random.next_u32() % count);
     let counts = [
         1, 1, 2, 2, 3, 5, 8, 20, 63, 64, 65, 200, 513, 513, 1100, 1100, 1100,
     ];
     let matched: Vec<_> = counts
         .iter()
-        .flat_map(|&it| dice.check_rules(it, 20))
+        .flat_map(|&it| generator.check_rules(it, 20))
         .collect();
     // The bitmaps are searched in lines of 512 rules.
     assert!(matched.len() > 300 && matched.iter().any(|&rule| rule >= 512));

@@ -74,7 +74,7 @@ fn expiry_frees_the_cells_of_a_queue_that_is_not_served() {
 }
 
 #[test]
-fn congestion_shortens_the_lifetime_and_calm_restores_it_with_an_event_each() {
+fn congestion_shortens_the_lifetime_and_its_end_restores_it_with_an_event_each() {
     let mut bench = held(ADAPTIVE);
     bench.burst(&udp(0, 1), 11);
     bench.wait(20 * MS - 1);

@@ -4,14 +4,14 @@ use crate::support::*;
 use switch_config::{Nanos, PortId};
 use switch_core::{BURST, Clock, Frame, HeapFrame, Host, Refused, Switch};
 
-/// Frames come from a stock that was made beforehand.
-struct Stock(Vec<HeapFrame>);
+/// Frames come from a pool that was made beforehand.
+struct FramePool(Vec<HeapFrame>);
 
-impl Host for Stock {
+impl Host for FramePool {
     type Frame = HeapFrame;
 
     fn alloc(&mut self, stored: usize, _: usize) -> Option<HeapFrame> {
-        let mut frame = self.0.pop().expect("the stock is large enough");
+        let mut frame = self.0.pop().expect("the pool is large enough");
         frame.truncate(stored);
         Some(frame)
     }
@@ -45,15 +45,15 @@ fn the_packet_path_does_not_allocate() {
         ];
         let frame = |index: usize| HeapFrame::new(kinds[index / 8 % kinds.len()].build());
         let mut bursts: Vec<Vec<_>> = (0..100).map(|_| (0..BURST).map(frame).collect()).collect();
-        let mut stock = Stock(vec![HeapFrame::new(vec![0; 1024]); 20_000]);
+        let mut pool = FramePool(vec![HeapFrame::new(vec![0; 1024]); 20_000]);
         switch.clear();
         let allocations = allocation_counter::measure(|| {
             for (round, burst) in bursts.iter_mut().enumerate() {
                 let now = Nanos(round as u64 * 100 * US);
-                workers[0].receive(PortId(0), burst, now, &mut stock);
+                workers[0].receive(PortId(0), burst, now, &mut pool);
                 workers
                     .iter_mut()
-                    .for_each(|worker| _ = worker.poll(now, &mut stock));
+                    .for_each(|worker| _ = worker.poll(now, &mut pool));
             }
         });
         let totals = switch.stats().totals;
@@ -73,7 +73,7 @@ fn routing_does_not_allocate_on_a_worker() {
     let ports = ["mtu = 9000", "mtu = 576", ""];
     let (mut switch, mut workers) =
         Switch::new(config(&settings, &ports), 1, vec![0; 3], Clock::Real);
-    let mut stock = Stock(vec![HeapFrame::new(vec![0; 1500]); 4096]);
+    let mut pool = FramePool(vec![HeapFrame::new(vec![0; 1500]); 4096]);
     let rounds = [
         (0, routed(0, far(1, false)).sized(1500).build()),
         (0, routed(0, host(2, true)).build()),
@@ -87,14 +87,14 @@ fn routing_does_not_allocate_on_a_worker() {
         let now = Nanos(round * MS);
         let mut burst = vec![HeapFrame::new(frame); BURST];
         let receiving = allocation_counter::measure(|| {
-            workers[0].receive(PortId(port), &mut burst, now, &mut stock)
+            workers[0].receive(PortId(port), &mut burst, now, &mut pool)
         });
         switch.slow_path().run(now, |_| {});
         if round == 3 {
             let more = settings.clone() + &route("0.0.0.0/0", [1]);
             switch.reconfigure(config(&more, &ports)).unwrap();
         }
-        let polling = allocation_counter::measure(|| while workers[0].poll(now, &mut stock) {});
+        let polling = allocation_counter::measure(|| while workers[0].poll(now, &mut pool) {});
         assert_eq!(
             (receiving.count_total, polling.count_total),
             (0, 0),

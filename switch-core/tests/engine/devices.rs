@@ -7,7 +7,7 @@ use switch_core::{Clock, Step, Switch, Verdict};
 #[test]
 fn a_full_device_builds_the_queue_in_our_buffer_and_loses_nothing() {
     let mut bench = Bench::new("[profiles.default]", &["", ""]);
-    bench.devices.appetite = Appetite::Full;
+    bench.devices.behavior = TxBehavior::Full;
     bench.burst(&udp(0, 1), 100);
     bench.wait(500 * MS);
     assert_eq!(
@@ -17,7 +17,7 @@ fn a_full_device_builds_the_queue_in_our_buffer_and_loses_nothing() {
         ),
         (99, 1)
     );
-    bench.devices.appetite = Appetite::Takes;
+    bench.devices.behavior = TxBehavior::Takes;
     assert_eq!(
         bench.output(1).iter().map(Sent::id).collect::<Vec<_>>(),
         (0..100).collect::<Vec<_>>()
@@ -27,12 +27,12 @@ fn a_full_device_builds_the_queue_in_our_buffer_and_loses_nothing() {
 
 #[test]
 fn a_frame_that_the_device_never_takes_is_dropped_by_name() {
-    for (appetite, reason) in [
-        (Appetite::Full, "tx_stalled"),
-        (Appetite::Refuses, "tx_refused"),
+    for (behavior, reason) in [
+        (TxBehavior::Full, "tx_stalled"),
+        (TxBehavior::Refuses, "tx_refused"),
     ] {
         let mut bench = Bench::new("[profiles.default]", &["", ""]);
-        bench.devices.appetite = appetite;
+        bench.devices.behavior = behavior;
         bench.burst(&udp(0, 1), 3);
         bench.drain();
         let port = &bench.stats().ports[1];

@@ -208,7 +208,7 @@ proptest! {
                 1 => relink(&mut bench, &format!("jitter = '{value}us'")),
                 2 => relink(&mut bench, ""),
                 3 => bench.control(|switch| switch.set_link(PortId(1), value % 3 != 0)),
-                4 => bench.devices.appetite = [Appetite::Takes, Appetite::Full][value as usize % 2],
+                4 => bench.devices.behavior = [TxBehavior::Takes, TxBehavior::Full][value as usize % 2],
                 5 => bench.devices.out_of_memory = value % 2 == 0,
                 _ => {}
             }
@@ -217,7 +217,7 @@ proptest! {
             bench.wait(value * US / 2);
             prop_assert!(bench.stats().totals.balances());
         }
-        (bench.devices.appetite, bench.devices.out_of_memory) = (Appetite::Takes, false);
+        (bench.devices.behavior, bench.devices.out_of_memory) = (TxBehavior::Takes, false);
         prop_assert!(ids(&bench.output(1)).is_sorted_by(|one, next| one < next));
         prop_assert_eq!(bench.stats().totals.in_transit, 0);
     }

@@ -216,9 +216,9 @@ fn a_held_port_repeats_a_pause_that_its_device_did_not_take() {
         &["speed = '1Gbps';profiles = { 3 = 'capped' }", GIGABIT],
     );
     (0..2).for_each(|port| bench.hold(port));
-    bench.devices.appetite = Appetite::Full;
+    bench.devices.behavior = TxBehavior::Full;
     bench.burst(&lossless(0, 1), 3);
-    bench.devices.appetite = Appetite::Takes;
+    bench.devices.behavior = TxBehavior::Takes;
     bench.wait(10 * US);
     assert_eq!(bench.sent(0)[0].pause(3), Some(u16::MAX));
 }

@@ -145,7 +145,7 @@ proptest! {
 
 #[test]
 fn queue_utilisation_is_the_mean_depth_over_the_present_limit() {
-    // Ten frames stand in a queue of at most forty, or of a hundredth of 4 MB free.
+    // Ten frames wait in a queue of at most forty, or of a hundredth of 4 MB free.
     for limit in ["max = '40KiB'", "alpha = 0.01;[buffer];size = 4106240"] {
         let settings =
             settings("metric = 'queue_ppm'").replace("[ibcs]", &format!("{limit};[ibcs]"));

@@ -108,7 +108,7 @@ fn a_hit_drops_what_it_cannot_or_may_not_mark() {
 }
 
 /// When probes, sent every `gap`, are first and last hit by a step at 50 KiB on the average,
-/// around a depth of 100 KiB that stands from 0 to 40 ms.
+/// around a depth of 100 KiB that lasts from 0 to 40 ms.
 fn first_and_last_hit(average: &str, gap: u64) -> (f64, f64) {
     let settings = format!(
         "[buffer];cell = 64;[profiles.default];wred = {{ min = '50KiB', max = '50KiB', {average} }}"

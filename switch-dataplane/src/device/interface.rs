@@ -31,7 +31,7 @@ impl PortInterface {
         })
     }
 
-    /// Looks at the interface again. If the kernel does not answer, what was known stands.
+    /// Looks at the interface again. If the kernel does not answer, what was known is kept.
     pub fn refresh(&mut self) {
         if let Ok(found) = Interface::find(&self.name) {
             self.was_found |= found.is_some();

@@ -118,7 +118,7 @@ impl MonitoredPort {
         self.settings.update(Some(&self.name), problems);
     }
 
-    /// Explains each kind of drop that has grown. An explanation stands until the counters are cleared.
+    /// Explains each kind of drop that has grown. An explanation is kept until the counters are cleared.
     pub fn explain_drops(&mut self, config: &Config, stats: &PortStats) {
         let port = &config.ports[self.id.index()];
         for (reason, (seen, explanation)) in EXPLAINED.into_iter().zip(&mut self.drop_counts) {

@@ -1,6 +1,6 @@
 //! The frames that are on the wires. To each switch's engine, this is the machine that it runs on.
 
-use super::{Agenda, Codec, HeaderFrame, wire_time};
+use super::{Codec, EventQueue, HeaderFrame, wire_time};
 use crate::setup::{HostId, Network, Peer, SwitchPort};
 use std::collections::VecDeque;
 use switch_config::{Nanos, PortId, Rate};
@@ -37,7 +37,7 @@ pub struct Links {
     first_wires: Vec<usize>,
     /// The switch whose engine is running.
     pub switch: usize,
-    agenda: Agenda,
+    events: EventQueue,
     pub codec: Codec,
     /// What switches have dropped and wires have lost since this was last emptied.
     pub dropped: Vec<HeaderFrame>,
@@ -73,7 +73,7 @@ impl Links {
             wires.extend((network.ports_of(switch)).map(|at| wire(at, network.link(at).peer)));
         }
         Self {
-            agenda: Agenda::new(first_wires.len() + wires.len() + network.hosts.len()),
+            events: EventQueue::new(first_wires.len() + wires.len() + network.hosts.len()),
             lost: vec![0; wires.len()],
             wires,
             first_wires,
@@ -89,7 +89,7 @@ impl Links {
 
     #[inline]
     pub fn next(&self) -> (Nanos, Due) {
-        let (time, place) = self.agenda.first();
+        let (time, place) = self.events.first();
         let due = match place.checked_sub(self.first_wires.len()) {
             None => Due::Switch(place),
             Some(wire) if wire < self.wires.len() => Due::Arrival(wire),
@@ -106,7 +106,7 @@ impl Links {
             Due::Arrival(wire) => self.first_wires.len() + wire,
             Due::Send(host) => self.first_wires.len() + self.wires.len() + host.index(),
         };
-        self.agenda.set(place, time);
+        self.events.set(place, time);
     }
 
     #[inline]
@@ -145,7 +145,7 @@ impl Links {
         let Wire { frames, to, .. } = &mut self.wires[place];
         let (_, frame) = frames
             .pop_front()
-            .expect("the agenda names only wires in use");
+            .expect("the event queue names only wires in use");
         // With many links, what has been on a wire for a while has left the cache.
         frames.front().inspect(|(_, next)| next.prefetch());
         frames.get(3).inspect(|later| cache::prefetch(*later));

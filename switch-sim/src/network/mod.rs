@@ -1,15 +1,15 @@
 //! The wires and network cards between the hosts and the switches.
 
-mod agenda;
 mod codec;
+mod event_queue;
 mod frame;
 mod links;
 mod nic;
 mod pacer;
 mod packet;
 
-use agenda::Agenda;
 pub use codec::{Codec, REPLY_LEN, UDP_PORT};
+use event_queue::EventQueue;
 pub use frame::HeaderFrame;
 pub use links::{Due, Links};
 pub use nic::{Next, Nic};

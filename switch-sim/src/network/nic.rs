@@ -10,15 +10,15 @@ use switch_wire::pause::{BITS_PER_QUANTUM, Pause};
 
 /// What waits to be sent in one class.
 #[derive(Default)]
-struct Lane {
+struct TxQueue {
     replies: VecDeque<Packet>,
     /// Flows by the instant from which they may send, then by their turn.
     flows: BinaryHeap<Reverse<(Nanos, u64, FlowId)>>,
     paused_until: Nanos,
 }
 
-impl Lane {
-    /// When the lane can next send, and whether that is data, which yields to replies.
+impl TxQueue {
+    /// When the queue can next send, and whether that is data, which yields to replies.
     #[inline]
     fn ready(&self) -> (Nanos, bool) {
         let first = self.flows.peek().map_or(Nanos::MAX, |entry| entry.0.0);
@@ -36,7 +36,7 @@ pub enum Next {
 #[derive(Default)]
 pub struct Nic {
     pub link: Pacer,
-    lanes: [Lane; CLASSES],
+    queues: [TxQueue; CLASSES],
     /// The classes that this host has ever sent in.
     used: Vec<Class>,
     turns: u64,
@@ -44,16 +44,16 @@ pub struct Nic {
 
 impl Nic {
     #[inline]
-    fn lane(&mut self, class: Class) -> &mut Lane {
+    fn queue(&mut self, class: Class) -> &mut TxQueue {
         if !self.used.contains(&class) {
             self.used.push(class);
         }
-        &mut self.lanes[class.index()]
+        &mut self.queues[class.index()]
     }
 
     #[inline]
     pub fn add_reply(&mut self, class: Class, packet: Packet) {
-        self.lane(class).replies.push_back(packet);
+        self.queue(class).replies.push_back(packet);
     }
 
     /// Gives a flow one turn, no sooner than `ready`.
@@ -61,14 +61,14 @@ impl Nic {
     pub fn add_flow(&mut self, class: Class, flow: FlowId, ready: Nanos) {
         self.turns += 1;
         let entry = Reverse((ready, self.turns, flow));
-        self.lane(class).flows.push(entry);
+        self.queue(class).flows.push(entry);
     }
 
     pub fn pause(&mut self, pause: &Pause, speed: Rate, now: Nanos) {
-        for (lane, quanta) in self.lanes.iter_mut().zip(pause.0) {
+        for (queue, quanta) in self.queues.iter_mut().zip(pause.0) {
             if let Some(quanta) = quanta {
                 let bits = u64::from(quanta) * BITS_PER_QUANTUM;
-                lane.paused_until = now + Nanos(bits * 1_000_000_000 / speed.0);
+                queue.paused_until = now + Nanos(bits * 1_000_000_000 / speed.0);
             }
         }
     }
@@ -76,8 +76,8 @@ impl Nic {
     /// When the card can next send; `Nanos::MAX` if nothing waits.
     #[inline]
     pub fn ready(&self) -> Nanos {
-        let lanes = self.used.iter().map(|class| &self.lanes[class.index()]);
-        let first = lanes.map(|lane| lane.ready().0).min();
+        let queues = self.used.iter().map(|class| &self.queues[class.index()]);
+        let first = queues.map(|queue| queue.ready().0).min();
         first.unwrap_or(Nanos::MAX).max(self.link.ready())
     }
 
@@ -86,16 +86,16 @@ impl Nic {
     pub fn next(&mut self, now: Nanos) -> Option<Next> {
         let mut first = None;
         for class in &self.used {
-            let (ready, data) = self.lanes[class.index()].ready();
+            let (ready, data) = self.queues[class.index()].ready();
             let rank = (data, ready, class.index());
             if ready <= now && first.is_none_or(|first| rank < first) {
                 first = Some(rank);
             }
         }
-        let lane = &mut self.lanes[first?.2];
-        match lane.replies.pop_front() {
+        let queue = &mut self.queues[first?.2];
+        match queue.replies.pop_front() {
             Some(packet) => Some(Next::Reply(packet)),
-            None => lane.flows.pop().map(|entry| Next::Flow(entry.0.2)),
+            None => queue.flows.pop().map(|entry| Next::Flow(entry.0.2)),
         }
     }
 }

@@ -102,7 +102,7 @@ impl Arrivals {
 
     /// How many hosts have been given a port, static ones included, and on how many ports.
     pub fn hosts_and_ports(&self) -> (usize, usize) {
-        (self.hosts.count(), self.hosts.seats().len())
+        (self.hosts.count(), self.hosts.host_ports().len())
     }
 
     /// How much of the inputs has been read, from 0 to 1; `None` if one of them is a pipe.

@@ -23,9 +23,9 @@ enum Host {
 
 pub struct Hosts {
     ports: HashMap<Host, PortId>,
-    /// The ports that hosts are dealt to; never empty.
-    seats: Vec<PortId>,
-    dealt: usize,
+    /// The ports that hosts are assigned to; never empty.
+    host_ports: Vec<PortId>,
+    assigned: usize,
     /// For each routed port, its interface's address.
     gateways: HashMap<PortId, MacAddr>,
 }
@@ -49,7 +49,7 @@ impl Hosts {
         let statics = of_ports.chain(of_lags);
         let ports =
             statics.flat_map(|(port, macs)| macs.iter().map(move |mac| (Host::Mac(*mac), port)));
-        let is_seat = |port: &PortId| {
+        let takes_hosts = |port: &PortId| {
             !gateways.contains_key(port)
                 && config.mirror.is_none_or(|mirror| mirror.port != *port)
                 && !config
@@ -57,14 +57,14 @@ impl Hosts {
                     .iter()
                     .any(|lag| lag.members[1..].contains(port))
         };
-        let mut seats: Vec<_> = config.port_ids().filter(is_seat).collect();
-        if seats.is_empty() {
-            seats.extend(config.port_ids());
+        let mut host_ports: Vec<_> = config.port_ids().filter(takes_hosts).collect();
+        if host_ports.is_empty() {
+            host_ports.extend(config.port_ids());
         }
         Self {
             ports: ports.collect(),
-            seats,
-            dealt: 0,
+            host_ports,
+            assigned: 0,
             gateways,
         }
     }
@@ -106,13 +106,13 @@ impl Hosts {
     /// Places the sender of a frame, and tells whether the host that it is for is on the same port.
     pub fn would_share_a_port(&mut self, ends: [MacAddr; 2]) -> bool {
         let ends = ends.map(Host::Mac);
-        let port = self.deal(ends);
+        let port = self.assign(ends);
         self.ports.len() >= MOST_HOSTS || self.ports.get(&ends[1]) == Some(&port)
     }
 
     /// The ports that hosts without a static address are placed on.
-    pub fn seats(&self) -> &[PortId] {
-        &self.seats
+    pub fn host_ports(&self) -> &[PortId] {
+        &self.host_ports
     }
 
     /// How many hosts have a port, static ones included.
@@ -121,28 +121,29 @@ impl Hosts {
     }
 
     fn port_of(&mut self, ends: Option<[Host; 2]>) -> PortId {
-        ends.map(|ends| self.deal(ends)).unwrap_or(self.seats[0])
+        ends.map(|ends| self.assign(ends))
+            .unwrap_or(self.host_ports[0])
     }
 
     /// A new sender takes the next port in turn, other than that of the host that it talks to.
-    fn deal(&mut self, [source, destination]: [Host; 2]) -> PortId {
+    fn assign(&mut self, [source, destination]: [Host; 2]) -> PortId {
         if let Some(port) = self.ports.get(&source) {
             return *port;
         }
         if self.ports.len() >= MOST_HOSTS {
-            return self.seats[source.spread() % self.seats.len()];
+            return self.host_ports[source.spread() % self.host_ports.len()];
         }
-        let mut port = self.next_seat();
+        let mut port = self.next_port();
         if self.ports.get(&destination) == Some(&port) {
-            port = self.next_seat();
+            port = self.next_port();
         }
         self.remember(source, port);
         port
     }
 
-    fn next_seat(&mut self) -> PortId {
-        self.dealt += 1;
-        self.seats[(self.dealt - 1) % self.seats.len()]
+    fn next_port(&mut self) -> PortId {
+        self.assigned += 1;
+        self.host_ports[(self.assigned - 1) % self.host_ports.len()]
     }
 
     fn remember(&mut self, host: Host, port: PortId) {

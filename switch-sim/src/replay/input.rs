@@ -9,7 +9,7 @@ use switch_config::{Config, PortId, did_you_mean, printable};
 
 /// A capture, and the port that it arrives on.
 pub struct Input {
-    /// `None` deals the capture's hosts out to the ports.
+    /// `None` spreads the capture's hosts over the ports.
     pub port: Option<PortId>,
     pub source: Source,
 }
@@ -79,8 +79,8 @@ fn no_such_port(name: &str, config: &Config) -> String {
             )
         }
         None => {
-            let cure = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
-            format!("there is no port `{name}`; {cure}")
+            let fix = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
+            format!("there is no port `{name}`; {fix}")
         }
     }
 }

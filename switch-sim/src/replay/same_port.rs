@@ -24,11 +24,11 @@ impl SamePort {
         };
         let statics = |port| settings(port).0.iter().map(move |mac| (*mac, port));
         let trial = Hosts::new(config);
-        let seats = trial.seats();
-        let is_one_bridge = seats.len() > 1
-            && seats
+        let host_ports = trial.host_ports();
+        let is_one_bridge = host_ports.len() > 1
+            && host_ports
                 .iter()
-                .all(|port| settings(*port).1 == settings(seats[0]).1);
+                .all(|port| settings(*port).1 == settings(host_ports[0]).1);
         Self {
             for_static: None,
             is_one_bridge,

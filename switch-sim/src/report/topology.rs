@@ -101,7 +101,7 @@ fn layout(fabric: &Fabric) -> (HashMap<&str, Place>, f64) {
     let switches = fabric.switches.iter().map(|switch| &*switch.name);
     let mut rows = vec![Vec::new(); top + 1];
     switches.for_each(|name| rows[levels.get(name).copied().unwrap_or(top)].push(name));
-    // Hosts stand under their first switch.
+    // Hosts are drawn under their first switch.
     let order: HashMap<_, _> = fabric
         .switches
         .iter()

@@ -39,7 +39,7 @@ impl Run {
         Self::between(name, source, warmup, timeline, &Stats::default(), stats)
     }
 
-    /// A run whose counters stood at `before` at `warmup`.
+    /// A run whose counters were `before` at `warmup`.
     pub(crate) fn between(
         name: &str,
         source: Source,

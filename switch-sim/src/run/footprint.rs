@@ -1,4 +1,4 @@
-//! What a run will cost, reckoned from above before it starts.
+//! An upper bound on what a run will cost, before it starts.
 
 use super::workload::{capacity, poisson_flows_a_second};
 use crate::network::{HeaderFrame, wire_bits};

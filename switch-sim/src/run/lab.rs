@@ -1,4 +1,4 @@
-//! The books of a run whose hosts and switches are real: which flows to start, and what came of them.
+//! The record of a run whose hosts and switches are real: which flows to start, and what came of them.
 
 use super::meter::{results, totals};
 use super::schedule::Schedule;

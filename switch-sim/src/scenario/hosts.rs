@@ -47,8 +47,8 @@ impl Groups {
             find(name.trim()).ok_or_else(|| {
                 let groups = self.0.iter().map(|(name, _)| name.as_str());
                 let hosts = network.hosts.iter().map(|host| host.name.as_str());
-                let cure = did_you_mean(name, crate::distinct(groups.chain(hosts)));
-                format!("there is no host or group `{name}`; {cure}")
+                let fix = did_you_mean(name, crate::distinct(groups.chain(hosts)));
+                format!("there is no host or group `{name}`; {fix}")
             })
         };
         let range = text.split_once("..").filter(|_| find(text).is_none());

@@ -1,6 +1,6 @@
 //! A sender that keeps its rate whatever happens, smoothly or in bursts.
 
-use super::{Pace, Sender};
+use super::{PacingGap, Sender};
 use crate::path::Path;
 use crate::setup::ConstantSettings;
 use switch_config::Nanos;
@@ -23,9 +23,9 @@ impl Constant {
 }
 
 impl Sender for Constant {
-    fn on_send(&mut self, bits: f64, _now: Nanos) -> Option<Pace> {
+    fn on_send(&mut self, bits: f64, _now: Nanos) -> Option<PacingGap> {
         self.sent = (self.sent.0 + 1, self.sent.1 + bits);
-        (self.sent.0 >= self.burst_frames).then(|| Pace {
+        (self.sent.0 >= self.burst_frames).then(|| PacingGap {
             bits: std::mem::take(&mut self.sent).1,
             bits_a_second: self.bits_a_second,
         })

@@ -4,7 +4,7 @@
 //! A tag holds one signal, so frames ask in turn for the available fraction and the drain time.
 
 use super::Progress;
-use super::{Pace, Sender};
+use super::{PacingGap, Sender};
 use crate::network::{Ack, Signal, Tag, wire_bits};
 use crate::path::Path;
 use crate::setup::CsigSettings;
@@ -102,9 +102,9 @@ impl Sender for CsigSender {
         (self.rate * self.base_rtt.0 as f64 / 1e9 / self.frame_bits) as u32 + 2
     }
 
-    fn on_send(&mut self, bits: f64, _now: Nanos) -> Option<Pace> {
+    fn on_send(&mut self, bits: f64, _now: Nanos) -> Option<PacingGap> {
         let bits_a_second = self.rate;
-        Some(Pace {
+        Some(PacingGap {
             bits,
             bits_a_second,
         })

@@ -1,6 +1,6 @@
 //! DCQCN's reaction point (Zhu and others, SIGCOMM 2015). A flow starts at line rate.
 
-use super::{Pace, Sender};
+use super::{PacingGap, Sender};
 use crate::setup::DcqcnSettings;
 use switch_config::{Bytes, Nanos, Rate};
 
@@ -76,7 +76,7 @@ impl Dcqcn {
 }
 
 impl Sender for Dcqcn {
-    fn on_send(&mut self, bits: f64, now: Nanos) -> Option<Pace> {
+    fn on_send(&mut self, bits: f64, now: Nanos) -> Option<PacingGap> {
         self.run_timers(now);
         self.bits_counted += bits;
         if self.bits_counted >= 8.0 * self.settings.byte_counter.0 as f64 {
@@ -85,7 +85,7 @@ impl Sender for Dcqcn {
             self.increase();
         }
         let bits_a_second = self.rate;
-        Some(Pace {
+        Some(PacingGap {
             bits,
             bits_a_second,
         })

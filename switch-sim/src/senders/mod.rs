@@ -12,12 +12,12 @@ use switch_config::{Config, Nanos};
 
 /// The flow's next frame waits for as long as `bits` take at this rate.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Pace {
+pub struct PacingGap {
     pub bits: f64,
     pub bits_a_second: f64,
 }
 
-/// What one reply taught the sender.
+/// What one reply told the sender.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Progress {
     /// The transmission that the reply answers.
@@ -38,7 +38,7 @@ pub trait Sender: Send {
     }
 
     /// A frame of `bits` on the wire is leaving. `None` lets the next one follow at once.
-    fn on_send(&mut self, _bits: f64, _now: Nanos) -> Option<Pace> {
+    fn on_send(&mut self, _bits: f64, _now: Nanos) -> Option<PacingGap> {
         None
     }
 

@@ -1,4 +1,4 @@
-//! One flow: both of its ends, and the sender model that sets its pace.
+//! One flow: both of its ends, and the sender model that sets its rate.
 
 use super::receiver::Receiver;
 use super::recovery::Recovery;
@@ -146,8 +146,8 @@ impl Flow {
             self.ack_may_be_held = !ack_now && ends.1.ack_every() > 1;
         }
         let len = self.path.frame_for(self.payload(segment));
-        if let Some(pace) = self.sender.on_send(wire_bits(len), now) {
-            self.pacer.space(pace.bits, pace.bits_a_second, now);
+        if let Some(gap) = self.sender.on_send(wire_bits(len), now) {
+            self.pacer.space(gap.bits, gap.bits_a_second, now);
         }
         let serial = self.next_serial;
         self.next_serial += 1;
@@ -231,7 +231,7 @@ impl Flow {
         if let Delivery::Reliable(ends) = &self.delivery
             && self.sender.understands_headers()
         {
-            self.sender.on_loss(&ends.0.standing(serial));
+            self.sender.on_loss(&ends.0.no_progress(serial));
         }
     }
 

@@ -96,9 +96,9 @@ impl Recovery {
         self.flight.push_back(Transmission { segment, at, open });
     }
 
-    /// No progress, as things stand, for a reply to transmission `serial`.
+    /// The present state, with nothing newly acknowledged, for a reply to transmission `serial`.
     #[inline]
-    pub fn standing(&self, serial: u32) -> Progress {
+    pub fn no_progress(&self, serial: u32) -> Progress {
         Progress {
             serial,
             next_serial: self.first_serial + self.flight.len() as u32,
@@ -109,7 +109,7 @@ impl Recovery {
 
     #[inline]
     pub fn on_ack(&mut self, serial: u32, ack: &Ack, now: Nanos) -> Progress {
-        let mut progress = self.standing(serial);
+        let mut progress = self.no_progress(serial);
         progress.newly_acked =
             self.acked.insert(0..ack.next) + self.acked.insert(ack.block.clone());
         if self.reorder_window > Nanos::ZERO {
@@ -175,13 +175,13 @@ impl Recovery {
             self.first_serial += 1;
         }
         self.forget_false_losses();
-        lost.map(|serial| self.standing(serial))
+        lost.map(|serial| self.no_progress(serial))
     }
 
     /// The header of a transmission came through without its payload. Headers overtake data, so
     /// this says nothing of earlier transmissions.
     pub fn on_header(&mut self, serial: u32, now: Nanos) -> Progress {
-        let mut progress = self.standing(serial);
+        let mut progress = self.no_progress(serial);
         let place = serial.checked_sub(self.first_serial);
         if let Some(entry) = place.and_then(|place| self.flight.get_mut(place as usize)) {
             let sent = *entry;
@@ -198,7 +198,7 @@ impl Recovery {
 
     /// Gives up on everything in flight.
     pub fn on_timeout(&mut self) -> Progress {
-        let progress = self.standing(self.first_serial);
+        let progress = self.no_progress(self.first_serial);
         while let Some(sent) = self.flight.pop_front() {
             self.close(sent);
         }

@@ -101,7 +101,7 @@ trigger id 1 barrier count 2\ntrigger id 2 oneshot\ntrigger id 3 multishot";
 }
 
 #[test]
-fn the_unit_of_a_start_is_given_or_else_guessed_aloud() {
+fn the_unit_of_a_start_is_given_or_else_guessed_with_a_warning() {
     for (start, changed, nanos, warning) in [
         ("0", "", 0, ""),
         ("2500.9", "", 2_500_000, "taken as microseconds"),

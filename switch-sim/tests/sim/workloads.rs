@@ -39,7 +39,7 @@ fn published_distributions_load_as_they_are() {
 }
 
 #[test]
-fn an_incast_repeats_until_it_stops_and_deals_the_senders_out_evenly() {
+fn an_incast_repeats_until_it_stops_and_spreads_the_senders_evenly() {
     let run = run_rack(
         "traffic.t = { from = 's', to = 'r', sender = 'constant', pattern = 'incast', size = 1000 }
          traffic.t.every = 1ms; traffic.t.start = 2ms; traffic.t.stop = 5ms",

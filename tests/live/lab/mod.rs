@@ -26,7 +26,7 @@ use std::ops::Deref;
 use std::time::{Duration, Instant};
 
 /// Long enough for a loaded machine. Only a test that fails waits this long.
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 /// A new [`Lab`], or else the end of the test, as skipped.
 macro_rules! lab {
@@ -138,7 +138,7 @@ pub fn wait_for<T>(what: &str, mut ask: impl FnMut() -> Option<T>) -> T {
         if let Some(answer) = ask() {
             return answer;
         }
-        assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        assert!(start.elapsed() < TIMEOUT, "gave up waiting for {what}");
         std::thread::sleep(Duration::from_millis(20));
     }
 }

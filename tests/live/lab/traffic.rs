@@ -102,8 +102,8 @@ impl Place {
 
     fn socket_from(&self, statement: &str) -> Socket {
         let socket = Socket::from(self.descriptor_from(statement));
-        socket.set_read_timeout(Some(super::PATIENCE)).unwrap();
-        socket.set_write_timeout(Some(super::PATIENCE)).unwrap();
+        socket.set_read_timeout(Some(super::TIMEOUT)).unwrap();
+        socket.set_write_timeout(Some(super::TIMEOUT)).unwrap();
         socket
     }
 

@@ -88,7 +88,7 @@ fn traces_side_by_side_each_get_just_the_packets_that_their_filters_take() {
 }
 
 #[test]
-fn a_trace_of_drops_skips_what_is_queued_and_tells_the_whole_story_of_the_rest() {
+fn a_trace_of_drops_skips_what_is_queued_and_gives_every_step_of_the_rest() {
     let lab = lab!();
     let pair = Pair::start(&lab, SMALL_QUEUE);
     pair.switch.ask(&["port", "h2", "hold"]);
@@ -112,7 +112,8 @@ fn a_trace_of_drops_skips_what_is_queued_and_tells_the_whole_story_of_the_rest()
 }
 
 #[test]
-fn on_a_port_that_never_rests_a_rare_packet_is_found_and_a_search_for_drops_owns_up() {
+fn on_a_port_that_never_rests_a_rare_packet_is_found_and_a_search_for_drops_counts_what_it_missed()
+{
     let lab = lab!();
     let mut frames: Vec<_> = (1..=5000).map(frame).collect();
     frames.push(assorted_frames().swap_remove(0));

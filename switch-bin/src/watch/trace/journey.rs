@@ -1,4 +1,4 @@
-//! Gathers the interleaved steps of many packets into one story for each.
+//! Gathers the interleaved steps of many packets into one list for each.
 
 use super::stage::{Stage, TraceLine};
 use crate::render::units;

@@ -11,7 +11,7 @@ use crate::stats::PortState;
 use crate::stats::histogram::Summary;
 use crate::traffic::cells::{CellSize, Cells};
 use crate::traffic::classes::Classes;
-use crate::traffic::groups::Tally;
+use crate::traffic::groups::GroupBytes;
 use crate::traffic::scheduler::Volume;
 use crate::traffic::signal::{self, Level, Locals};
 use crate::traffic::store::Slot;
@@ -121,7 +121,7 @@ fn measure<F>(
 
 /// Notes what leaving frames are to give back to their priority groups.
 #[inline(never)]
-fn tally<F>(slots: &[Slot<F>], departed: &mut Tally, cell: CellSize) {
+fn count_by_group<F>(slots: &[Slot<F>], departed: &mut GroupBytes, cell: CellSize) {
     let counted = slots.iter().filter(|it| it.meta.is_as_received());
     departed.add(counted.map(|it| (it.meta.priority_group(), cell.charge(it.meta.len))));
 }
@@ -174,7 +174,7 @@ fn take<H: Host>(
         let Some(first) = slots.first() else { break };
         group = first.meta.priority_group();
         if queue.admission.pool.is_some() {
-            tally(slots, &mut tm.departed, settings.cell);
+            count_by_group(slots, &mut tm.departed, settings.cell);
         }
         match together && !is_cold {
             true => delays.record(histogram, cx.now - first.arrived, count as u64),

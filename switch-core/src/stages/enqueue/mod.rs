@@ -15,7 +15,7 @@ use crate::packet::{
 };
 use crate::stats::counters::QueueCounters;
 use crate::traffic::Clock;
-use crate::traffic::queue::{Judgement, Queue};
+use crate::traffic::queue::{Decision, Queue};
 use crate::traffic::trim::Notifications;
 use std::collections::VecDeque;
 use std::vec::Drain;
@@ -25,7 +25,7 @@ pub struct Enqueue<F> {
     /// The queues that frames have come for, once each, and how many those are.
     reached: Box<[QueueId; 2 * QUEUES]>,
     reached_count: usize,
-    rooms: pooled::Rooms,
+    allowances: pooled::Allowances,
     /// Frames that are about to be dropped as `buffer_limit`.
     refused: Vec<Descriptor<F>>,
     /// Packets that trimming queues have lost to preemption, and whose headers are to go on.
@@ -49,7 +49,7 @@ impl<F: Frame> Enqueue<F> {
         Self {
             reached: Box::new([QueueId::default(); 2 * QUEUES]),
             reached_count: 0,
-            rooms: pooled::Rooms::new(),
+            allowances: pooled::Allowances::new(),
             refused: Vec::with_capacity(capacity),
             evicted: VecDeque::with_capacity(BATCH),
             notifications: Notifications::new(ports),
@@ -158,13 +158,13 @@ impl<F: Frame> Enqueue<F> {
                     false
                 }
                 None => match queue.judge(size, lease, &mut tm.busy, now) {
-                    Some(Judgement::Admit { left, marks }) => {
+                    Some(Decision::Admit { left, marks }) => {
                         // What a reservation covers is used, and was not free.
                         tm.used.0 += size.0 + left.free().0 - lease.free().0;
                         lease = left;
                         marks
                     }
-                    Some(Judgement::Refuse) => {
+                    Some(Decision::Refuse) => {
                         reach(reached, &mut count, id, queue);
                         (self.refused).extend(packets.next().map(|it| it.into_descriptor(now)));
                         continue;

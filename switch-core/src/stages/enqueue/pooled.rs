@@ -4,7 +4,7 @@
 use super::{Enqueue, reach};
 use crate::manager::TrafficManager;
 use crate::packet::{Arrival, Flags, Frame, QUEUES, QueueId};
-use crate::traffic::groups::Tally;
+use crate::traffic::groups::GroupBytes;
 use std::vec::Drain;
 use switch_config::{Bytes, Nanos};
 
@@ -13,15 +13,15 @@ use switch_config::{Bytes, Nanos};
 const BUDGET: Bytes = Bytes(64 << 10);
 
 /// What the groups can take without a look at their accounts.
-pub struct Rooms {
-    granted: Tally,
+pub struct Allowances {
+    granted: GroupBytes,
     left: Box<[u32; QUEUES]>,
 }
 
-impl Rooms {
+impl Allowances {
     pub fn new() -> Self {
         Self {
-            granted: Tally::new(),
+            granted: GroupBytes::new(),
             left: bytemuck::zeroed_box(),
         }
     }
@@ -74,10 +74,10 @@ impl<F: Frame> Enqueue<F> {
             .map_or(Bytes::ZERO, |it| it.credit())
             .min(BUDGET);
         let mut left = budget;
-        while let Some((group, size)) = self.admit_within_rooms(packets, &mut left, tm, now)
-            && self.rooms.grant(group, (size, budget), tm)
+        while let Some((group, size)) = self.admit_within_allowances(packets, &mut left, tm, now)
+            && self.allowances.grant(group, (size, budget), tm)
         {}
-        self.rooms.charge(tm);
+        self.allowances.charge(tm);
         tm.pool.overdraw(budget - left);
         tm.used = tm.used + (budget - left);
     }
@@ -85,7 +85,7 @@ impl<F: Frame> Enqueue<F> {
     /// The loop, which calls nothing. If it stops at a frame that lacks only room in its group, it
     /// returns that group and the frame's size.
     #[inline(always)]
-    fn admit_within_rooms(
+    fn admit_within_allowances(
         &mut self,
         packets: &mut Drain<impl Arrival<F>>,
         budget: &mut Bytes,
@@ -93,7 +93,11 @@ impl<F: Frame> Enqueue<F> {
         now: Nanos,
     ) -> Option<(QueueId, Bytes)> {
         let (queues, pools, store) = (&mut *tm.queues, &mut *tm.pools, &mut tm.store);
-        let (reached, rooms, cell) = (&mut *self.reached, &mut *self.rooms.left, tm.settings.cell);
+        let (reached, allowances, cell) = (
+            &mut *self.reached,
+            &mut *self.allowances.left,
+            tm.settings.cell,
+        );
         loop {
             let meta = packets.as_slice().first()?.meta();
             let (id, size) = (meta.queue, cell.charge(meta.len));
@@ -115,7 +119,7 @@ impl<F: Frame> Enqueue<F> {
             queue.is_clear(depth, left.free()).then_some(())?;
             if !meta.flags.contains(Flags::CHARGED) {
                 let group = meta.priority_group();
-                let room = &mut rooms[group.index() % QUEUES];
+                let room = &mut allowances[group.index() % QUEUES];
                 match room.checked_sub(size.0 as u32) {
                     Some(rest) => *room = rest,
                     None => return Some((group, size)),

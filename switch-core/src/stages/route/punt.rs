@@ -5,7 +5,7 @@ use super::Router;
 use crate::context::Context;
 use crate::host::Host;
 use crate::packet::{BURST, Batch, DropReason, Flags, Frame, Meta, Next, Packet, Punt};
-use crate::slowpath::{Discovery, GIVE_UP, Lane, Origin, Problem, QUOTE_V6, Request};
+use crate::slowpath::{Discovery, GIVE_UP, Origin, Problem, QUOTE_V6, Request, RequestKind};
 use crate::tables::links::Links;
 use crate::tables::waiting::Waiter;
 use switch_config::{MacAddr, Nanos, NextHop};
@@ -19,7 +19,7 @@ const ICMPV6: u8 = 58;
 const NEIGHBOR_SOLICITATION: u8 = 135;
 const NEIGHBOR_ADVERTISEMENT: u8 = 136;
 /// A little longer than it takes to give up on a gateway, so that its packets can try another.
-const PATIENCE: Nanos = Nanos(GIVE_UP.0 + 100_000_000);
+const NEIGHBOR_TIMEOUT: Nanos = Nanos(GIVE_UP.0 + 100_000_000);
 
 type Outcome = Result<(), DropReason>;
 
@@ -72,9 +72,9 @@ impl<F: Frame> Router<F> {
                 Punt::Unresolved(hop) => {
                     let retried = self.retried.get(usize::from(index));
                     let is_gateway = self.snapshot.fib.is_gateway(hop);
-                    let is_sought = retried.is_some_and(|&(before, _)| before == hop)
+                    let is_resolving = retried.is_some_and(|&(before, _)| before == hop)
                         || self.channel.report_use(hop, is_gateway, port, now);
-                    if is_sought || retried.is_some() {
+                    if is_resolving || retried.is_some() {
                         batch.pending.send(packet, Next::Wait(place as u16));
                         continue;
                     }
@@ -104,7 +104,7 @@ impl<F: Frame> Router<F> {
                 unreachable!("only an unresolved packet waits");
             };
             let retried = self.retried.get(usize::from(index));
-            let deadline = retried.map_or(cx.now + PATIENCE, |&(_, deadline)| deadline);
+            let deadline = retried.map_or(cx.now + NEIGHBOR_TIMEOUT, |&(_, deadline)| deadline);
             let waiter = Waiter {
                 is_charged: packet.charged != 0,
                 packet,
@@ -184,14 +184,14 @@ impl<F: Frame> Router<F> {
             address: message.sender,
             interface: origin.interface,
         };
-        let lane = match (self.snapshot.find(sender), message.evidence.confirms) {
-            (Some(_), true) => Lane::KnownReply,
-            (Some(_), false) => Lane::KnownRequest,
-            (None, true) => Lane::NewReply,
-            (None, false) => Lane::NewRequest,
+        let kind = match (self.snapshot.find(sender), message.effect.confirms) {
+            (Some(_), true) => RequestKind::KnownReply,
+            (Some(_), false) => RequestKind::KnownRequest,
+            (None, true) => RequestKind::NewReply,
+            (None, false) => RequestKind::NewRequest,
         };
         let request = Request::Discovery(origin, message);
-        (self.channel).send(lane, origin.port, request, &[], received.now)
+        (self.channel).send(kind, origin.port, request, &[], received.now)
     }
 
     /// Ends an IP packet for one of the switch's addresses.
@@ -205,7 +205,13 @@ impl<F: Frame> Router<F> {
             Some((Part::FirstFragment | Part::LaterFragment, ..)) => Err(DropReason::LocalFragment),
             Some((_, ICMP, Some(Version::V4)) | (_, ICMPV6, Some(Version::V6))) => {
                 let request = Request::Echo(origin, received.source_mac());
-                (self.channel).send(Lane::Echo, origin.port, request, packet, received.now)
+                (self.channel).send(
+                    RequestKind::Echo,
+                    origin.port,
+                    request,
+                    packet,
+                    received.now,
+                )
             }
             Some((_, TCP | UDP, _)) => self.report(received, Problem::PortUnreachable),
             Some(_) => Ok(()),
@@ -226,14 +232,14 @@ impl<F: Frame> Router<F> {
     }
 
     fn report(&mut self, received: &Received, problem: Problem) -> Outcome {
-        let lane = match problem {
-            Problem::TooBig { .. } => Lane::TooBig,
-            _ => Lane::Error,
+        let kind = match problem {
+            Problem::TooBig { .. } => RequestKind::TooBig,
+            _ => RequestKind::Error,
         };
         let packet = received.meta.ip_packet(received.frame);
         let request = Request::Error(received.origin, received.source_mac(), problem);
         let quote = &packet[..packet.len().min(QUOTE_V6)];
-        (self.channel).send(lane, received.origin.port, request, quote, received.now)
+        (self.channel).send(kind, received.origin.port, request, quote, received.now)
     }
 }
 

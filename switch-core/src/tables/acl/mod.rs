@@ -102,7 +102,7 @@ pub struct Search {
     /// For the source and the destination.
     addresses: [Queries; 2],
     /// The places of the packets that may match a rule, with their candidates.
-    doubtful: Box<[(usize, u64); BATCH]>,
+    may_match: Box<[(usize, u64); BATCH]>,
     matches: Vec<(usize, usize)>,
 }
 
@@ -111,7 +111,7 @@ impl Search {
         Self {
             packets: Vec::with_capacity(BATCH),
             addresses: [(); 2].map(|()| (Vec::with_capacity(BATCH), Vec::with_capacity(BATCH))),
-            doubtful: Box::new([(0, 0); BATCH]),
+            may_match: Box::new([(0, 0); BATCH]),
             matches: Vec::with_capacity(BATCH),
         }
     }
@@ -158,10 +158,10 @@ impl Search {
                 let mut count = 0;
                 for (place, (_, bitmaps)) in self.packets.iter().enumerate() {
                     let candidates = acl.bitmaps.candidates(bitmaps);
-                    self.doubtful[count % BATCH] = (place, candidates);
+                    self.may_match[count % BATCH] = (place, candidates);
                     count += usize::from(candidates != 0);
                 }
-                for &(place, candidates) in &self.doubtful[..count] {
+                for &(place, candidates) in &self.may_match[..count] {
                     let (number, bitmaps) = &self.packets[place];
                     let used = acl.used.iter().map(|&field| bitmaps[field]);
                     if let Some(rule) = acl.bitmaps.first_in_all(used, candidates) {

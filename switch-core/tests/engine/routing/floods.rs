@@ -41,7 +41,7 @@ fn beside_a_flow(mut flood: impl FnMut(&mut Bench, u32)) -> (usize, u64) {
             bench.send_bytes(1, discovery(1, address, false));
         }
         bench.send_bytes(1, discovery(1, address, true));
-        assert_eq!(bench.take(1).len(), 1, "its own question is answered");
+        assert_eq!(bench.take(1).len(), 1, "its own request is answered");
         let neighbors = bench.switch.switch().neighbors(bench.switch.now()).len();
         most = (
             most.0.max(neighbors),

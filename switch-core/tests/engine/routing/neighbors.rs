@@ -19,8 +19,8 @@ pub fn resolve(bench: &mut Bench, number: u8, v6: bool) {
     assert_eq!(bench.take(number).len(), 2);
 }
 
-/// When each question left `port`, in milliseconds, and whether it went to a group.
-fn questions(bench: &mut Bench, port: u8) -> Vec<(u64, bool)> {
+/// When each request left `port`, in milliseconds, and whether it went to a group.
+fn requests(bench: &mut Bench, port: u8) -> Vec<(u64, bool)> {
     let sent = bench
         .take(port)
         .into_iter()
@@ -112,7 +112,7 @@ fn packets_wait_for_the_answer_and_then_leave_in_order_however_late_it_is() {
 }
 
 #[test]
-fn a_silent_host_is_asked_three_times_and_then_no_timer_is_left() {
+fn a_silent_host_gets_three_requests_and_then_no_timer_is_left() {
     let mut bench = router(2, "");
     bench.burst(&routed(0, host(1, true)), 2);
     bench.drain();
@@ -120,7 +120,7 @@ fn a_silent_host_is_asked_three_times_and_then_no_timer_is_left() {
     bench.wait(SECOND);
     assert_eq!(bench.sent(1)[0].bytes[..6], [0x33, 0x33, 0xff, 0, 0, 2]);
     assert_eq!(
-        questions(&mut bench, 1),
+        requests(&mut bench, 1),
         [(0, true), (1000, true), (2000, true)]
     );
     assert_eq!(
@@ -130,7 +130,7 @@ fn a_silent_host_is_asked_three_times_and_then_no_timer_is_left() {
 }
 
 #[test]
-fn a_host_that_asked_for_us_is_not_asked_in_turn() {
+fn a_host_that_sent_us_a_request_gets_none_in_turn() {
     for v6 in BOTH {
         let mut bench = router(2, "");
         bench.send_bytes(1, discovery(1, host(1, v6), true));
@@ -154,7 +154,7 @@ fn a_neighbor_in_use_is_probed_without_a_pause_in_its_traffic() {
         61
     );
     assert_eq!(
-        (questions(&mut bench, 1), state(&bench, address)),
+        (requests(&mut bench, 1), state(&bench, address)),
         (vec![(30_000, false)], Some(Probing))
     );
     bench.send_bytes(1, discovery(1, address, false));
@@ -222,7 +222,7 @@ fn a_silent_gateways_packets_take_another_until_it_answers() {
     bench.stream(&flows, SECOND, 10);
     assert_eq!(bench.take(1).len(), 400);
     assert!(
-        (9..=12).contains(&questions(&mut bench, 2).len()),
+        (9..=12).contains(&requests(&mut bench, 2).len()),
         "it is asked once a second"
     );
 
@@ -250,15 +250,15 @@ fn a_vlans_interface_answers_a_broadcast_that_is_also_flooded() {
             &interface("vlan = 10", 0),
             &["vlan = 10", "vlan = 10", "vlan = 20"],
         );
-        let question = discovery(0, host(0, v6), true);
-        bench.send_bytes(0, question.clone());
+        let request = discovery(0, host(0, v6), true);
+        bench.send_bytes(0, request.clone());
         assert_eq!(
             bench.take(0)[0].bytes[..12],
             [mac(0), router_mac(0)].concat()
         );
         assert_eq!(
             (bench.take_bytes(1), bench.take(2)),
-            (vec![question], vec![])
+            (vec![request], vec![])
         );
     }
 }
@@ -291,7 +291,7 @@ fn packets_that_wait_when_routing_is_removed_are_a_named_drop() {
 }
 
 #[test]
-fn a_neighbor_is_asked_for_again_after_its_link_was_down_and_may_have_a_new_address() {
+fn a_neighbor_is_resolved_again_after_its_link_was_down_and_may_have_a_new_address() {
     for (v6, is_gateway) in BOTH.into_iter().flat_map(|v6| BOTH.map(|it| (v6, it))) {
         let mut bench = router(
             2,
@@ -326,7 +326,7 @@ fn a_neighbor_is_asked_for_again_after_its_link_was_down_and_may_have_a_new_addr
 }
 
 #[test]
-fn failed_gateways_are_asked_for_again_in_the_order_of_the_packets_that_waited() {
+fn failed_gateways_are_resolved_again_in_the_order_of_the_packets_that_waited() {
     for first in BOTH {
         let mut bench = router(2, &far_routes([1]));
         for v6 in [first, !first] {

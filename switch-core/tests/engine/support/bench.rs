@@ -42,7 +42,7 @@ impl Frame for Counted {
 
 /// How a device answers an offer.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub enum Appetite {
+pub enum TxBehavior {
     #[default]
     Takes,
     Full,
@@ -53,7 +53,7 @@ pub enum Appetite {
 pub struct Devices {
     /// By port.
     pub sent: Vec<Vec<Sent>>,
-    pub appetite: Appetite,
+    pub behavior: TxBehavior,
     pub out_of_memory: bool,
     pub events: Vec<Event>,
     /// Traces every frame, if present.
@@ -94,8 +94,8 @@ impl Host for Devices {
 
     fn transmit(&mut self, port: PortId, frames: &mut Vec<Counted>, now: Nanos) -> Refused {
         let mut refused = Refused::default();
-        for frame in frames.extract_if(.., |_| self.appetite != Appetite::Full) {
-            if self.appetite == Appetite::Refuses {
+        for frame in frames.extract_if(.., |_| self.behavior != TxBehavior::Full) {
+            if self.behavior == TxBehavior::Refuses {
                 refused.packets += 1;
                 refused.bytes += frame.wire_len() as u64;
             } else {

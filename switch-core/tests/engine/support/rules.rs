@@ -14,7 +14,7 @@ const PROTOCOLS: [u8; 5] = [6, 17, 132, 47, 1];
 
 /// Makes choices from `draw`, which gives a number below its argument. The values lie close together,
 /// so that rules overlap and packets fall on their edges.
-pub struct Dice<D>(pub D);
+pub struct Generator<D>(pub D);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Shape {
@@ -34,7 +34,7 @@ struct Probe {
     shape: Shape,
 }
 
-impl<D: FnMut(u32) -> u32> Dice<D> {
+impl<D: FnMut(u32) -> u32> Generator<D> {
     pub fn below(&mut self, count: u32) -> u32 {
         self.0(count)
     }
@@ -83,13 +83,13 @@ impl<D: FnMut(u32) -> u32> Dice<D> {
 
     /// Each key is left out once in `odds` times.
     fn rule(&mut self, odds: u32) -> AclRule {
-        let prefix = |dice: &mut Self| {
-            let v6 = dice.below(2) == 0;
-            let address = dice.address(v6);
-            dice.prefix_of(address, 0)
+        let prefix = |generator: &mut Self| {
+            let v6 = generator.below(2) == 0;
+            let address = generator.address(v6);
+            generator.prefix_of(address, 0)
         };
-        let range = |dice: &mut Self| {
-            let ends = [dice.l4_port(), dice.l4_port()];
+        let range = |generator: &mut Self| {
+            let ends = [generator.l4_port(), generator.l4_port()];
             ends[0].min(ends[1])..=ends[0].max(ends[1])
         };
         let permit = AclAction::Permit {
@@ -99,10 +99,10 @@ impl<D: FnMut(u32) -> u32> Dice<D> {
         };
         AclRule {
             name: String::new(),
-            ports: self.list(2, |dice| PortId(dice.below(PORTS.into()) as u8)),
+            ports: self.list(2, |generator| PortId(generator.below(PORTS.into()) as u8)),
             src: self.list(odds, prefix),
             dst: self.list(odds, prefix),
-            protocol: self.list(2, |dice| dice.one_of(&PROTOCOLS)).pop(),
+            protocol: self.list(2, |generator| generator.one_of(&PROTOCOLS)).pop(),
             src_ports: self.list(2, range),
             dst_ports: self.list(2, range),
             dscp: self.list(odds, Self::dscp),

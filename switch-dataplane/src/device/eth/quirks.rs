@@ -22,7 +22,7 @@ pub struct Quirks {
     pub speed_is_made_up: bool,
     pub pause_frames: PauseFrames,
     /// Whether it can report that promiscuous mode is on when its host has refused that.
-    pub may_feign_promiscuity: bool,
+    pub may_misreport_promiscuous: bool,
     /// Whether it notices a dead device only if DPDK's timers are run.
     pub has_timers: bool,
     /// Its counters of damaged frames, if its `ierrors` includes frames that were delivered.
@@ -61,7 +61,7 @@ impl Quirks {
                 "net_i40e" => PauseFrames::NeverSent,
                 _ => PauseFrames::Unknown,
             },
-            may_feign_promiscuity: driver == "net_iavf",
+            may_misreport_promiscuous: driver == "net_iavf",
             has_timers: driver == "net_ena",
             error_counters: if driver == "net_ixgbe" {
                 IXGBE_ERRORS

@@ -61,7 +61,7 @@ fn address_filter(quirks: Quirks, granted: Granted) -> Option<String> {
     let message = if !granted.promiscuous {
         "the device has no promiscuous mode, so it may receive only frames for its own address; \
          make it a routed port with that address as its mac"
-    } else if quirks.may_feign_promiscuity {
+    } else if quirks.may_misreport_promiscuous {
         "unless this virtual function is trusted, it receives only frames for its own address, and \
          its driver cannot tell; on the host, run `ip link set PF vf N trust on spoofchk off`"
     } else {
@@ -123,7 +123,7 @@ mod tests {
     }
 
     #[test]
-    fn promiscuous_mode_is_doubted_where_it_fails_or_only_seems_to_succeed() {
+    fn promiscuous_mode_is_warned_of_where_it_fails_or_only_seems_to_succeed() {
         let ena = Granted {
             promiscuous: false,
             ..willing("net_ena")

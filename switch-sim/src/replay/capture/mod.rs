@@ -28,7 +28,7 @@ pub struct Record {
     pub wire_len: usize,
 }
 
-/// What a capture has held so far, and what had to be mended.
+/// What a capture has held so far, and what had to be corrected.
 #[derive(Clone, Copy, Default)]
 pub struct Tally {
     pub records: u64,

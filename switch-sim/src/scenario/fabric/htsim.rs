@@ -97,7 +97,7 @@ pub fn parse<'a>(file: &TextFile) -> Result<Topology<'a>, Error> {
     } else {
         hosts % pod_size == 0
     };
-    let cure = if count == 2 {
+    let fix = if count == 2 {
         "with two tiers, make it"
     } else {
         "make it divide"
@@ -105,7 +105,7 @@ pub fn parse<'a>(file: &TextFile) -> Result<Topology<'a>, Error> {
     top.check(
         fits,
         "Podsize",
-        format!("pods of {pod_size} hosts do not fit; {cure} {hosts}"),
+        format!("pods of {pod_size} hosts do not fit; {fix} {hosts}"),
     )?;
     let message = format!(
         "leaves of {} hosts do not make a pod; make this divide {pod_size}",
@@ -180,8 +180,8 @@ fn blocks(file: &TextFile) -> Result<Vec<Block<'_>>, Error> {
         }
         let known = if level == 0 { TOP } else { TIER };
         let Some(&(name, least, most)) = known.iter().find(|it| key.is(it.0)) else {
-            let cure = did_you_mean(key.text, known.iter().map(|it| it.0).chain(["Tier"]));
-            return Err(key.error(format!("unknown key `{}` here; {cure}", key.text)));
+            let fix = did_you_mean(key.text, known.iter().map(|it| it.0).chain(["Tier"]));
+            return Err(key.error(format!("unknown key `{}` here; {fix}", key.text)));
         };
         if blocks[level].get(name).is_some() {
             return Err(key.error(format!("`{name}` is given twice; keep one")));

@@ -243,11 +243,11 @@ fn change_hosts<'a>(
     table.refuse(&["count", "switch"], reason)?;
     let host = topology.hosts.iter().position(|host| host.name == name);
     if host.is_none() && name != "h" {
-        let cure = did_you_mean(
+        let fix = did_you_mean(
             name,
             topology.hosts.iter().map(|host| &*host.name).chain(["h"]),
         );
-        return Err(table.error("count", format!("the fabric has no host `{name}`; {cure}")));
+        return Err(table.error("count", format!("the fabric has no host `{name}`; {fix}")));
     }
     let is_meant =
         |link: &&mut Link| host.map_or(link.has_host(), |it| link.ends.0 == End::Host(it));
@@ -264,8 +264,8 @@ fn find(node: Node<'_>, topology: &Topology<'_>) -> Result<End, Error> {
         .ends()
         .find(|&end| topology.name(end) == name)
         .ok_or_else(|| {
-            let cure = did_you_mean(&name, topology.ends().map(|end| topology.name(end)));
-            node.error(format!("there is no switch or host `{name}`; {cure}"))
+            let fix = did_you_mean(&name, topology.ends().map(|end| topology.name(end)));
+            node.error(format!("there is no switch or host `{name}`; {fix}"))
         })
 }
 

@@ -278,8 +278,8 @@ fn own_tables<'a>(
     let names = || topology.switches.iter().flat_map(|it| [it.tier, &it.name]);
     for &(name, table) in &tables {
         if !names().any(|known| known == name) {
-            let cure = did_you_mean(name, crate::distinct(names()));
-            return Err(table.error(format!("there is no switch or tier `{name}`; {cure}")));
+            let fix = did_you_mean(name, crate::distinct(names()));
+            return Err(table.error(format!("there is no switch or tier `{name}`; {fix}")));
         }
         table.table(keys::OWN_SWITCH)?;
     }

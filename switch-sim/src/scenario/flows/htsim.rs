@@ -63,9 +63,9 @@ pub fn parse(
             _ if words[0].is("trigger") => matrix.define_trigger(&words)?,
             _ if words[0].is("failure") => matrix.failures.push(failure(&words, network)?),
             _ => {
-                let cure = "write a count, a trigger, or a flow such as `0->1 start 0 size 1000`";
+                let fix = "write a count, a trigger, or a flow such as `0->1 start 0 size 1000`";
                 return Err(words[0].error(format!(
-                    "no line of a flow file starts with `{}`; {cure}",
+                    "no line of a flow file starts with `{}`; {fix}",
                     words[0].text
                 )));
             }

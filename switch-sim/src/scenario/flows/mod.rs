@@ -35,18 +35,18 @@ pub fn read(
     let starts = || list.flows.iter().filter_map(|flow| flow.start);
     let late = starts().filter(|&start| start >= length).count();
     let last = span.start + starts().max().unwrap_or(Nanos::ZERO);
-    let cure =
+    let fix =
         format!("the last starts at {last}, so lengthen `duration` and any `stop` beyond that");
     if late == starts().count() {
         return Err(at.error(format!(
-            "no flow starts before the end at {}; {cure}",
+            "no flow starts before the end at {}; {fix}",
             span.stop
         )));
     }
     if late > 0 {
         warnings.add(
             at.error(format!(
-                "{late} flows would start after the end at {}; {cure}",
+                "{late} flows would start after the end at {}; {fix}",
                 span.stop
             ))
             .to_string(),

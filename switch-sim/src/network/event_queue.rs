@@ -8,13 +8,13 @@ use switch_config::Nanos;
 const PLACE_BITS: u32 = 20;
 const LATEST: u64 = u64::MAX >> PLACE_BITS;
 
-pub struct Agenda {
+pub struct EventQueue {
     places: usize,
     /// Node `n` is the least of nodes `2n` and `2n + 1`. A leaf packs a time and a place.
     tree: Vec<u64>,
 }
 
-impl Agenda {
+impl EventQueue {
     pub fn new(places: usize) -> Self {
         assert!((1..1 << PLACE_BITS).contains(&places));
         let tree = vec![u64::MAX; 2 * places];
@@ -57,14 +57,14 @@ mod tests {
     fn the_first_entry_is_the_earliest_whatever_the_number_of_places() {
         let mut random = fastrand::Rng::with_seed(1);
         for places in [1, 2, 7, 768] {
-            let (mut agenda, mut plain) = (Agenda::new(places), vec![Nanos::MAX; places]);
+            let (mut events, mut plain) = (EventQueue::new(places), vec![Nanos::MAX; places]);
             for _ in 0..2000 {
                 let place = random.usize(..places);
                 plain[place] = [Nanos(random.u64(..50)), Nanos::MAX][random.usize(..2)];
-                agenda.set(place, plain[place]);
+                events.set(place, plain[place]);
                 let (expected, found) = (
                     plain.iter().copied().zip(0..).min().unwrap(),
-                    agenda.first(),
+                    events.first(),
                 );
                 assert!(found == expected || (found.0, expected.0) == (Nanos::MAX, Nanos::MAX));
             }

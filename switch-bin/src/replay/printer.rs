@@ -8,7 +8,7 @@ use switch_config::{Config, Nanos, PortId};
 use switch_core::{Event, HeapFrame, Step, TraceId};
 use switch_sim::replay::Observer;
 
-pub struct Commentary<'a> {
+pub struct Printer<'a> {
     config: &'a Config,
     /// The trace ids that are left to give. A packet's id is also its number.
     ids: std::ops::RangeInclusive<u16>,
@@ -17,7 +17,7 @@ pub struct Commentary<'a> {
     progress: Progress,
 }
 
-impl<'a> Commentary<'a> {
+impl<'a> Printer<'a> {
     /// Prints the journeys of the first `traced_packets` as they end, and writes `events`.
     pub fn new(config: &'a Config, traced_packets: u16, events: File) -> Self {
         Self {
@@ -35,7 +35,7 @@ impl<'a> Commentary<'a> {
     }
 }
 
-impl Observer for Commentary<'_> {
+impl Observer for Printer<'_> {
     fn start_trace(&mut self, port: PortId, frame: &HeapFrame, time: Nanos) -> Option<TraceId> {
         let id = self.ids.next().and_then(TraceId::new)?;
         self.note(&Note::arrival(

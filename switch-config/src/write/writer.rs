@@ -6,9 +6,9 @@ use toml_writer::{ToTomlKey, ToTomlValue};
 
 /// The lines of a file, or the fields of an inline table.
 #[derive(Default)]
-pub struct Sheet(String);
+pub struct TomlWriter(String);
 
-impl Sheet {
+impl TomlWriter {
     /// Starts a table; `brackets` is its whole heading.
     pub fn heading(&mut self, brackets: impl Display) -> &mut Self {
         self.line(format_args!("\n{brackets}"))
@@ -25,7 +25,7 @@ impl Sheet {
         self.line(format_args!("# {}", printable(&text.to_string())))
     }
 
-    /// Adds the lines of another sheet.
+    /// Adds the lines of another writer.
     pub fn append(&mut self, lines: &str) -> &mut Self {
         self.0.push_str(lines);
         self
@@ -37,7 +37,7 @@ impl Sheet {
         self
     }
 
-    /// A number or a boolean, or anything else that is TOML as it stands.
+    /// A number or a boolean, or anything else that is TOML as it is.
     pub fn bare(&mut self, key: &str, value: impl Display) -> &mut Self {
         self.line(format_args!("{} = {value}", key.to_toml_key()))
     }
