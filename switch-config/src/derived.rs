@@ -2,7 +2,7 @@
 
 use crate::{
     AdaptiveAging, Aging, Attachment, Buffer, Bytes, Cable, Class, Config, Dscp, DynamicEcn, Link,
-    MAX_POOLS, MarkAt, Nanos, Policy, Port, PortId, Profile, Rate, Side, Threshold,
+    MAX_POOLS, MarkAt, Nanos, Policy, Port, PortId, Profile, Rate, Side, Threshold, did_you_mean,
 };
 
 /// The name of the profile that is built in unless it is written.
@@ -75,6 +75,15 @@ impl Profile {
         trim: false,
         retransmit_max: None,
     };
+
+    /// The depth at which dynamic ECN or WRED first marks in a queue whose limit stays at `limit`.
+    /// A [`crate::Predictor`] also allows for a limit that falls as queues grow.
+    pub fn marking_depth(&self, limit: Bytes) -> Option<Bytes> {
+        let dynamic = self.dynamic_ecn.map(|ecn| ecn.threshold(limit));
+        let wred = self.wred.filter(|wred| wred.ecn);
+        let depths = dynamic.into_iter().chain(wred.map(|it| it.ramps[0].min));
+        depths.min().filter(|depth| *depth <= limit)
+    }
 }
 
 impl Port {
@@ -105,6 +114,17 @@ impl Config {
             .find(|port| self.ports[port.index()].name == name)
     }
 
+    /// As [`Config::port_named`], with a message for a name that no port has.
+    pub fn find_port(&self, name: &str) -> Result<PortId, String> {
+        self.port_named(name).ok_or_else(|| self.no_such_port(name))
+    }
+
+    /// That message, which suggests the closest name.
+    pub fn no_such_port(&self, name: &str) -> String {
+        let fix = did_you_mean(name, self.ports.iter().map(|port| port.name.as_str()));
+        format!("there is no port `{name}`; {fix}")
+    }
+
     pub fn link_name(&self, link: Link) -> &str {
         match link {
             Link::Port(port) => &self.ports[port.index()].name,
@@ -118,6 +138,16 @@ impl Config {
             Attachment::Link(link) => self.link_name(link).into(),
             Attachment::Vlan(vlan) => format!("vlan{}", vlan.0),
         }
+    }
+
+    /// The written profiles, and the built-in one.
+    pub(crate) fn profile_names(&self) -> impl Iterator<Item = &str> {
+        let others = self
+            .profiles
+            .keys()
+            .map(String::as_str)
+            .filter(|name| *name != DEFAULT_PROFILE);
+        [DEFAULT_PROFILE].into_iter().chain(others)
     }
 
     pub fn profile_name(&self, port: PortId, class: Class) -> &str {

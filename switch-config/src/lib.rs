@@ -1,7 +1,16 @@
 //! cellswitch's configuration, parsed once into values that cannot be invalid.
 //!
-//! A [`ConfigFile`] becomes a [`Document`], `read` turns its tables into the model, and `rules` checks
-//! what spans several tables.
+//! A key passes these modules in order. `model`, `read` and `write` are each divided by subject.
+//!
+//! | Module | Step |
+//! |---|---|
+//! | `file`, `document` | A [`ConfigFile`] becomes a [`Document`], whose values know their lines |
+//! | `keys` | Lists the keys of each table, and so refuses any other |
+//! | `read` | Checks each value and fills in its default, which gives the `model`, a [`Config`] |
+//! | `rules` | Checks what spans several tables, and warns |
+//! | `derived`, `qos`, `marking` | Work out each queue's settings, which the engine compiles |
+//! | `write` | Prints a [`Config`] as TOML again |
+//! | `change`, `restart` | Apply `set` by writing, editing and reading; name what needs a restart |
 
 #![forbid(unsafe_code)]
 
@@ -20,6 +29,7 @@ mod prediction;
 mod qos;
 mod quantity;
 mod read;
+mod restart;
 mod rules;
 pub mod sonic;
 mod subnets;

@@ -173,42 +173,10 @@ impl Config {
         mapped.unwrap_or_else(|| Class::all().find(claims).unwrap_or_default().id())
     }
 
-    /// The priority group of such a packet, which is the priority that pauses its sender.
-    pub fn group_of(&self, port: PortId, dscp: Dscp) -> Class {
-        self.mapped(port, MapKind::ClassToGroup, self.traffic_class(port, dscp))
-    }
-
-    /// The queue that it takes on `egress`.
+    /// The queue that such a packet takes on `egress`.
     pub fn queue_of(&self, port: PortId, dscp: Dscp, egress: PortId) -> Class {
         let class = self.traffic_class(port, dscp);
         self.mapped(egress, MapKind::ClassToQueue, class)
-    }
-
-    /// What has changed of pools and lossless groups that frames in the buffer are charged by.
-    pub(crate) fn qos_changes(&self, new: &Self) -> Vec<String> {
-        let pools = |config: &Self| -> Vec<_> {
-            let pools = config.qos.pools.iter();
-            pools.map(|pool| (pool.name.clone(), pool.side)).collect()
-        };
-        if pools(self) != pools(new) {
-            return vec!["the list of pools (their names, types or order)".into()];
-        }
-        let mut changed = Vec::new();
-        for (port, (old, other)) in self.port_ids().zip(self.ports.iter().zip(&new.ports)) {
-            let pool = |config: &Self, group| {
-                let group = config.group(port, group).filter(|it| it.lossless);
-                group.map(|it| it.limit.pool)
-            };
-            let differs = |group| pool(self, group) != pool(new, group);
-            if let Some(group) = Class::all().find(|&it| self.has_pools() && differs(it)) {
-                changed.push(match old.qos.lossless == other.qos.lossless {
-                    true => format!("lossless group {} of port {}", group.id(), old.name),
-                    false => format!("ports.{}.lossless", old.name),
-                });
-                break;
-            }
-        }
-        changed
     }
 }
 

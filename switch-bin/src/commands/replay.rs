@@ -10,7 +10,7 @@ use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
-use switch_config::{Port, did_you_mean, printable};
+use switch_config::{Port, printable};
 use switch_sim::replay::{self, Arrivals, FileId, Input, InputError, Options, ReplayError};
 use switch_sim::results::{ReplayRecording, Results};
 
@@ -58,12 +58,8 @@ impl Args {
         let mut arrivals = Arrivals::open(&inputs, &config, options).map_err(bad_input)?;
 
         for name in &self.hold {
-            arrivals.held.push(config.port_named(name).ok_or_else(|| {
-                let fix = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
-                BadInput(printable(&format!(
-                    "--hold: there is no port `{name}`; {fix}"
-                )))
-            })?);
+            let refuse = |message| BadInput(printable(&format!("--hold: {message}")));
+            arrivals.held.push(config.find_port(name).map_err(refuse)?);
         }
 
         let read = inputs

@@ -9,9 +9,7 @@ use anyhow::ensure;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
-use switch_config::{
-    Config, ConfigFile, Error, Loaded, Nanos, PortId, TextFile, did_you_mean, printable,
-};
+use switch_config::{Config, ConfigFile, Error, Loaded, Nanos, PortId, TextFile, printable};
 use switch_dataplane::Dataplane;
 
 pub struct Operator {
@@ -149,8 +147,7 @@ fn bad_input(error: Error) -> anyhow::Error {
 }
 
 fn port_named(config: &Config, name: &str) -> Result<PortId, BadInput> {
-    config.port_named(name).ok_or_else(|| {
-        let fix = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
-        BadInput(printable(&format!("there is no port `{name}`; {fix}")))
-    })
+    config
+        .find_port(name)
+        .map_err(|message| BadInput(printable(&message)))
 }

@@ -20,7 +20,7 @@ use std::collections::BTreeMap;
 /// A whole switch.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
-    /// Seeds the flow hash, WRED and derived MAC addresses.
+    /// Seeds the flow hash, WRED, the links' jitter and loss, and the source of pause frames.
     pub seed: u64,
     pub dataplane: Dataplane,
     pub control: Control,

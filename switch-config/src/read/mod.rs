@@ -5,6 +5,7 @@ mod classes;
 mod depths;
 mod dualq;
 mod fields;
+mod forwarding;
 mod identity;
 mod interfaces;
 mod lags;
@@ -85,8 +86,8 @@ pub fn read(document: &Document<'_>, more: MoreRoutes<'_>) -> Result<Loaded, Err
         mirror: None,
         pfc: traffic::pfc(top)?,
         ibcs: signalling::read(top, &mut warnings)?,
-        balancing: platform::balancing(top)?,
-        bridge: platform::bridge(top)?,
+        balancing: forwarding::balancing(top)?,
+        bridge: forwarding::bridge(top)?,
         ports: Vec::new(),
         lags: Vec::new(),
         interfaces: Vec::new(),

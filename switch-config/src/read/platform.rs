@@ -1,11 +1,8 @@
-//! `[dataplane]`, `[control]`, `[balancing]` and `[bridge]`.
+//! `[dataplane]` and `[control]`.
 
-use super::{duration, micros, millis, name};
+use super::{millis, name};
 use crate::notation::socket_path;
-use crate::{
-    Balancing, BalancingMode, Bridge, Control, Dataplane, Error, Hugepages, Idle, Nanos, Node,
-    Table, keys, limits,
-};
+use crate::{Control, Dataplane, Error, Hugepages, Idle, Nanos, Node, Table, keys, limits};
 use std::net::{Ipv4Addr, SocketAddr};
 
 pub fn dataplane(top: Table<'_>) -> Result<Dataplane, Error> {
@@ -56,23 +53,4 @@ fn listen_address(node: Node<'_>) -> Result<SocketAddr, Error> {
         .map(|port| (Ipv4Addr::LOCALHOST, port).into())
         .or_else(|_| text.parse());
     address.map_err(|_| node.expected("an address and port, such as \"127.0.0.1:9464\""))
-}
-
-pub fn balancing(top: Table<'_>) -> Result<Balancing, Error> {
-    let table = top.table("balancing", keys::BALANCING)?;
-    Ok(Balancing {
-        mode: table.get("mode")?.unwrap_or(BalancingMode::Hash),
-        idle: duration(table, "idle")?.unwrap_or(micros(256)),
-    })
-}
-
-pub fn bridge(top: Table<'_>) -> Result<Bridge, Error> {
-    let table = top.table("bridge", keys::BRIDGE)?;
-    Ok(Bridge {
-        learning: table.get("learning")?.unwrap_or(true),
-        aging: duration(table, "aging")?.unwrap_or(millis(300_000)),
-        capacity: table
-            .within("capacity", 1..=limits::BRIDGE_CAPACITY)?
-            .unwrap_or(131_072),
-    })
 }

@@ -4,7 +4,7 @@ use super::numbered::names_by_number;
 use super::{delay, name, profiles, qos, traffic};
 use crate::{
     Bytes, Cable, Config, Device, DeviceKind, Dialect, Error, Fraction, IbcsRole, MAX_PORTS,
-    MacAddr, Node, Port, PortId, Table, VlanId, Vlans, did_you_mean, keys, limits,
+    MacAddr, Node, Port, PortId, Table, VlanId, Vlans, keys, limits,
 };
 use std::collections::{BTreeSet, HashMap};
 use std::ops::RangeInclusive;
@@ -166,10 +166,9 @@ pub fn port_named(node: Node<'_>, config: &Config) -> Result<PortId, Error> {
 }
 
 fn find(name: &str, node: Node<'_>, config: &Config) -> Result<PortId, Error> {
-    config.port_named(name).ok_or_else(|| {
-        let fix = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
-        node.error(format!("there is no port `{name}`; {fix}"))
-    })
+    config
+        .find_port(name)
+        .map_err(|message| node.error(message))
 }
 
 /// The ports of a range such as `eth1..eth4`, in the order of the file and with both ends. `None`

@@ -27,18 +27,6 @@ pub fn read(
     })
 }
 
-impl Config {
-    /// The written profiles, and the built-in one.
-    pub(crate) fn profile_names(&self) -> impl Iterator<Item = &str> {
-        let others = self
-            .profiles
-            .keys()
-            .map(String::as_str)
-            .filter(|name| *name != DEFAULT_PROFILE);
-        [DEFAULT_PROFILE].into_iter().chain(others)
-    }
-}
-
 /// The name of a profile that exists.
 pub fn reference(node: Node<'_>, config: &Config) -> Result<String, Error> {
     let name: String = node.read()?;

@@ -1,6 +1,7 @@
 //! Warnings about profiles that will not do what their author expects.
 
 use super::Subject;
+use crate::derived::DEFAULT_PROFILE;
 use crate::warnings::Warnings;
 use crate::{
     Aging, Bytes, Class, FirstMark, MarkAt, Nanos, Node, PortId, Predictor, Profile, Rate,
@@ -44,7 +45,7 @@ pub fn warn(subject: Subject<'_>, warnings: &mut Warnings) {
     }
     floors_that_one_frame_reaches(subject, warnings);
     for (name, profile) in &config.profiles {
-        if name != "default" && !used.contains(name.as_str()) {
+        if name != DEFAULT_PROFILE && !used.contains(name.as_str()) {
             let message = "no queue has this profile; name it in a class's `profile` or a port's \
                            `profiles`, or call it `default`";
             warnings.add(subject.profile_key(name, &[]), message);

@@ -22,6 +22,21 @@ pub struct Pool<'t> {
     pub set_aside: u64,
 }
 
+impl Pool<'_> {
+    /// One with a dynamic threshold and no shared headroom, which no table describes.
+    fn new(name: String, side: Side, size: u64) -> Self {
+        Self {
+            entry: None,
+            name,
+            side,
+            is_static: false,
+            size,
+            shared_headroom: None,
+            set_aside: 0,
+        }
+    }
+}
+
 pub fn size(entry: &Entry, field: &str) -> Result<Option<u64>, Error> {
     entry.number(field, 0..=limits::BUFFER.0)
 }
@@ -58,15 +73,11 @@ pub fn read<'t>(tables: &'t Tables, notes: &mut Notes) -> Result<Vec<Pool<'t>>, 
         });
         let is_static = entry.word("mode", &["static", "dynamic"])? == Some("static");
         let mut add = |name, side, shared_headroom| {
-            let (entry, size) = (Some(entry), written);
             pools.push(Pool {
-                entry,
-                name,
-                side,
+                entry: Some(entry),
                 is_static,
-                size,
                 shared_headroom,
-                set_aside: 0,
+                ..Pool::new(name, side, written)
             });
         };
         if kind == "egress" {
@@ -97,16 +108,7 @@ pub fn read<'t>(tables: &'t Tables, notes: &mut Notes) -> Result<Vec<Pool<'t>>, 
                 format!("an {side} pool of {assumed} bytes, since BUFFER_POOL has none"),
                 &name,
             );
-            let (entry, is_static, size) = (None, false, assumed);
-            pools.push(Pool {
-                entry,
-                name,
-                side,
-                is_static,
-                size,
-                shared_headroom: None,
-                set_aside: 0,
-            });
+            pools.push(Pool::new(name, side, assumed));
         }
     }
     pools.sort_by_key(|pool| pool.side == Side::Egress);

@@ -228,3 +228,13 @@ fn depths_may_be_written_in_cells_or_in_full_frames_of_the_largest_mtu() {
         (Bytes(400), Some(Bytes(910_000)))
     );
 }
+
+#[test]
+fn a_profile_first_marks_at_the_lower_of_its_two_thresholds() {
+    let both = first_queue(
+        "[profiles.default]\ndynamic_ecn = { offset = '20KB', floor = '10KB' }\nwred = { min = '50KB' }",
+    );
+    assert_eq!(both.marking_depth(Bytes(100_000)), Some(Bytes(50_000)));
+    assert_eq!(both.marking_depth(Bytes(40_000)), Some(Bytes(20_000)));
+    assert_eq!(Profile::PLAIN.marking_depth(Bytes(40_000)), None);
+}

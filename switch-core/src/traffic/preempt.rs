@@ -1,7 +1,7 @@
 //! The `preemptive` policy: queues that are over their limit lose head packets, in turn.
 //!
 //! A queue admits the frame that takes it over its limit, so it is a victim only when it is over
-//! by a full frame. The queue that grew last is also allowed the drop in the limit that its own
+//! by a full frame. The queue that grew last is also allowed the fall in the limit that its own
 //! frame caused, so a lone saturated queue drops at the tail, as under `dt`.
 
 use super::queue::Queue;

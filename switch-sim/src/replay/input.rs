@@ -5,7 +5,7 @@ use super::capture::Source;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use switch_config::{Config, PortId, did_you_mean, printable};
+use switch_config::{Config, PortId, printable};
 
 /// A capture, and the port that it arrives on.
 pub struct Input {
@@ -78,9 +78,6 @@ fn no_such_port(name: &str, config: &Config) -> String {
                 members.join(", ")
             )
         }
-        None => {
-            let fix = did_you_mean(name, config.ports.iter().map(|port| port.name.as_str()));
-            format!("there is no port `{name}`; {fix}")
-        }
+        None => config.no_such_port(name),
     }
 }
