@@ -1,4 +1,4 @@
-//! What the kernel leaves to the hardware, the switch finishes. Linux and tshark are the judges.
+//! What the kernel leaves to the hardware, the switch finishes. Linux and tshark check the result.
 
 use crate::lab::{Host, lab, number, port, veth_ports};
 use crate::tcp::transfer;

@@ -134,7 +134,7 @@ fn a_neighbour_that_returns_with_another_address_after_a_loss_of_link_is_resolve
     h2.join_subnet(2);
     switch.wait_for_state("h2", "up");
 
-    // An entry that was left standing would last for 30 s.
+    // An entry that was kept would last for 30 s.
     for address in OTHER_HOST {
         h1.sh(&format!("ping -n -c1 -i0.2 -w10 {address}"));
     }

@@ -123,7 +123,7 @@ impl Snapshot {
                 _ => MacAddr::default(),
             };
             let up = up[usize::from(hop.interface)];
-            // A gateway in a VLAN is down with the link that it last spoke on.
+            // A gateway in a VLAN is down with the link on which it was last heard.
             let link_up = status.heard_on.is_none_or(|port| links.link_of(port).up);
             let live = up && link_up && status.reach != Reach::Failed;
             Adjacency {

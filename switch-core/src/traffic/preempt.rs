@@ -43,9 +43,10 @@ impl Victims {
         } else if rest >= limit.max {
             u64::MAX
         } else {
-            // `rest >= base + alpha * (free + forgiven)`, solved for `free`.
-            let forgiven = full_frame.0 * u64::from(id == self.grew_last);
-            (((rest - limit.base).0 as f64 / limit.alpha.get()) as u64 + 1).saturating_sub(forgiven)
+            // `rest >= base + alpha * (free + own_frame)`, solved for `free`.
+            let own_frame = full_frame.0 * u64::from(id == self.grew_last);
+            (((rest - limit.base).0 as f64 / limit.alpha.get()) as u64 + 1)
+                .saturating_sub(own_frame)
         };
         self.triggers.set(id.index(), trigger);
         trigger

@@ -12,7 +12,7 @@ pub fn state(bench: &Bench, address: IpAddr) -> Option<NeighborState> {
         .map(|row| row.state)
 }
 
-/// Has the router ask for host `number`, and answers.
+/// Makes the router resolve host `number`, and replies.
 pub fn resolve(bench: &mut Bench, number: u8, v6: bool) {
     bench.send(&routed(0, host(number, v6)));
     bench.send_bytes(number, discovery(number, host(number, v6), false));
