@@ -37,8 +37,9 @@ add_files() {
     printf 'cellswitch (%s) unstable; urgency=medium\n\n  * Version %s.\n\n -- %s  %s\n' \
         "$version" "$version" "$maintainer" "$(date --rfc-email --reference="$program")" |
         gzip -9n | put $doc/changelog.gz
-    tar --create --exclude=__pycache__ --mode=u=rwX,go=rX configs contrib docs examples |
+    tar --create --exclude=__pycache__ --mode=u=rwX,go=rX README.md CONTRIBUTING.md configs contrib docs examples |
         tar --extract --directory="$root/$doc"
+    sed --in-place 's/](LICENSE)/](copyright)/' "$root/$doc/README.md"
 }
 
 # The packages of the libraries that the program links. The tool insists on a source tree.

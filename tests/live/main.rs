@@ -9,6 +9,7 @@ mod interfaces;
 mod lab;
 mod limits;
 mod links;
+mod manual;
 mod merging;
 mod mininet;
 mod offloads;

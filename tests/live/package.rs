@@ -43,6 +43,7 @@ fn the_package_forwards_outside_the_checkout_and_its_unit_sees_readiness_and_rel
     );
     lab.sh(
         "root/usr/bin/cellswitch check root/etc/cellswitch/cellswitch.toml
+            grep -q docs/tutorial.md root/usr/share/doc/cellswitch/README.md
             zgrep -q '^.SS replay' root/usr/share/man/man1/cellswitch.1.gz
             cmp root/usr/share/cellswitch/mininet/cellswitch.py root/usr/share/doc/*/contrib/mininet/cellswitch.py
             bash root/usr/share/bash-completion/completions/cellswitch",

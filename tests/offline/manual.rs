@@ -1,6 +1,8 @@
-//! The manual points only at things that exist.
+//! The manual points only at things that exist, and its examples load.
 
+use crate::support::Desk;
 use std::path::{Path, PathBuf};
+use switch_sim::Scenario;
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
@@ -83,5 +85,48 @@ fn every_link_leads_to_a_file_and_a_heading_and_the_readme_lists_every_page() {
                 "{name} links to {link}"
             );
         }
+    }
+}
+
+/// A page's whole configurations and scenarios, which are the TOML blocks that start with `version`.
+fn whole_files(page: &str) -> impl Iterator<Item = &str> {
+    let blocks = page.split("```toml\n").skip(1);
+    blocks
+        .filter_map(|rest| rest.split("```").next())
+        .filter(|block| block.starts_with("version"))
+}
+
+#[test]
+fn every_whole_configuration_and_scenario_loads_without_a_warning() {
+    let (mut configurations, mut scenarios) = (0, 0);
+    for (path, page) in files(ROOT.as_ref(), ".md") {
+        for text in whole_files(&page) {
+            let complaints = if text.lines().any(|line| line.starts_with("duration")) {
+                scenarios += 1;
+                // The files that it names are among the example configurations.
+                let place = Path::new(ROOT).join("configs/example.toml");
+                match Scenario::parse(&place, text, &[]) {
+                    Ok(scenario) => scenario.warnings.join("\n"),
+                    Err(error) => error.to_string(),
+                }
+            } else {
+                configurations += 1;
+                Desk::new(text).check(&[]).stderr
+            };
+            assert!(complaints.is_empty(), "{path:?}: {complaints}\n{text}");
+        }
+    }
+    assert!(configurations > 0 && scenarios > 0);
+}
+
+#[test]
+fn the_roce_guide_shows_the_class_that_check_recommends() {
+    let page = include_str!("../../docs/roce.md");
+    let desk = Desk::new(whole_files(page).next().unwrap());
+    let ran = desk.check(&["--roce", "--cable", "100m", "--fan-in", "16"]);
+    let said = ran.succeeded().stdout;
+    for line in said[said.find("[profiles.roce]").unwrap()..].lines() {
+        let setting = line.split('#').next().unwrap().trim();
+        assert!(page.contains(setting), "the page lacks {setting}");
     }
 }

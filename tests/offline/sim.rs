@@ -139,6 +139,21 @@ fn a_queue_that_fills_late_among_idle_ports_has_its_limit_from_the_start() {
 }
 
 #[test]
+fn sim_names_the_reason_for_its_drops_and_the_port_that_had_most() {
+    let desk = desk();
+    // Each flow is ten full frames, and the rule denies one flow from h1 and two from h2.
+    desk.write(
+        "d.toml",
+        "duration = '1ms'
+         hosts.h = { count = 3, speed = '10Gbps' }
+         switch.acls = [{ action = 'deny' }]
+         traffic.a = { from = 'h1', to = 'h3', sender = 'constant', pattern = 'incast', size = 14720 }
+         traffic.b = { from = 'h2', to = 'h3', sender = 'constant', pattern = 'incast', size = 14720, fan_in = 2 }",
+    );
+    run(&desk, "sim d.toml --out out").said("Drops RUN REASON MOST AT PACKETS d acl_deny h2 30 ");
+}
+
+#[test]
 fn a_fabric_writes_each_flow_and_an_earlier_runs_flows_are_warned_of() {
     let desk = desk();
     desk.write(

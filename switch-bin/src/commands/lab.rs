@@ -16,7 +16,7 @@ const BUILT_IN: &str = include_str!("../../../configs/scenarios/demo.toml");
 #[derive(clap::Args)]
 #[command(mut_arg("out", |out| out.required(false).default_value("lab-results")))]
 pub struct Args {
-    /// A scenario, as for `sim` [default: a built-in incast, under four ways to manage the buffer]
+    /// A scenario, as for `sim` [default: a built-in incast, under five ways to manage the buffer]
     scenario: Option<PathBuf>,
     #[command(flatten)]
     output: Output,

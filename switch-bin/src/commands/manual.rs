@@ -24,6 +24,9 @@ SIGHUP makes a running switch read its configuration again. SIGINT and SIGTERM s
 .TP
 .I /run/cellswitch/control.sock
 The default control socket.
+.TP
+.I /usr/share/doc/cellswitch/README.md
+The start of the full manual, with a tutorial, as the Debian package installs it.
 ";
 
 #[derive(clap::Args)]

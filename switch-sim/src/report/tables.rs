@@ -3,6 +3,7 @@
 use super::cell::{self, Cell, count, measure, number, show};
 use super::units::Unit;
 use crate::results::{Convergence, LinkResult, QueueResult, Results, Run, TrafficResult};
+use std::collections::BTreeMap;
 
 pub struct Table {
     pub title: &'static str,
@@ -138,6 +139,27 @@ fn busiest_links(run: &Run) -> impl Iterator<Item = (Vec<String>, &LinkResult)> 
         .map(move |link| (row(link), link))
 }
 
+const DROPS: &[Column<u64>] = &[("packets", |packets| number(*packets))];
+
+/// Each reason for which a run dropped frames, the port that dropped most of them, and their number.
+fn drops(run: &Run) -> impl Iterator<Item = (Vec<String>, u64)> {
+    let mut reasons: BTreeMap<&str, BTreeMap<&str, u64>> = BTreeMap::new();
+    for port in &run.stats.ports {
+        let of_queues = port.queues.iter().flat_map(|queue| &queue.drops);
+        for (reason, &packets) in of_queues.chain(&port.drops).filter(|it| *it.1 > 0) {
+            let ports = reasons.entry(reason).or_default();
+            let sum = ports.entry(&port.name).or_default();
+            *sum = sum.saturating_add(packets);
+        }
+    }
+    reasons.into_iter().filter_map(|(reason, ports)| {
+        let (most_at, _) = ports.iter().max_by_key(|(_, packets)| **packets)?;
+        let names = [run.name.as_str(), reason, most_at].map(String::from);
+        let packets = ports.into_values().fold(0, u64::saturating_add);
+        Some((names.into(), packets))
+    })
+}
+
 /// A row's names, and what it is about with each seed.
 type Row<'a, T> = (Vec<String>, Vec<&'a T>);
 
@@ -174,8 +196,8 @@ pub fn note(results: &Results) -> Option<String> {
         .max()
         .filter(|seeds| *seeds > 1)?;
     Some(format!(
-        "Figures are the median of {seeds} seeds, with their range. Plots over time and by flow size, links and \
-         lists of flows are of the first seed."
+        "Figures are the median of {seeds} seeds, with their range. Plots over time and by flow size, links, \
+         reasons for drops and lists of flows are of the first seed."
     ))
 }
 
@@ -196,6 +218,9 @@ pub fn tables(results: &Results) -> Vec<Table> {
         let names = |of: &QueueResult| vec![run.name.clone(), format!("{}/{}", of.port, of.class)];
         run.queues.iter().map(move |of| (names(of), of))
     });
+    let drops: Vec<_> = results.runs.iter().flat_map(drops).collect();
+    let drops = drops.iter().map(|(names, of)| (names.clone(), vec![of]));
+    let by_reason = ["run", "reason", "most at"];
     let by_traffic = ["run", "traffic"];
     let tables = [
         table("Switch", &["run"], SWITCH, switch),
@@ -203,6 +228,7 @@ pub fn tables(results: &Results) -> Vec<Table> {
         table("Completion times", &by_traffic, COMPLETION, sized),
         table("Convergence", &by_traffic, CONVERGENCE, targets),
         table("Queues", &["run", "queue"], QUEUES, queues),
+        table("Drops", &by_reason, DROPS, drops.collect()),
         table(
             "Busiest links",
             &["run", "from", "to"],
