@@ -17,6 +17,18 @@ power_off() {
 }
 trap power_off EXIT
 
+# iperf3 chooses its congestion control after the handshake, in which DCTCP would have asked for ECN.
+send_beside() {
+    echo "$beside" >/proc/sys/net/ipv4/tcp_congestion_control
+    iperf3 --client "$peer" --port 5202 --time $((${warmup:?} + ${seconds:?})) >/dev/null &
+    for _ in {1..100}; do
+        # Its control and data connections are established; 1452 is the port in hexadecimal.
+        [[ $(grep -c ':1452 01 ' /proc/net/tcp) -lt 2 ]] || break
+        sleep 0.05
+    done
+    echo dctcp >/proc/sys/net/ipv4/tcp_congestion_control
+}
+
 mount -t proc proc /proc
 mkdir -p "$TMPDIR"
 mount -t tmpfs tmpfs "$TMPDIR"
@@ -31,8 +43,7 @@ if [[ -z ${peer:-} ]]; then
 else
     ping -q -c 50 -i 0.01 -w 60 "$peer"
     echo sending
-    [[ -z ${beside:-} ]] || iperf3 --client "$peer" --port 5202 --congestion "$beside" \
-        --time $((${warmup:?} + ${seconds:?})) >/dev/null &
+    [[ -z ${beside:-} ]] || send_beside
     iperf3 --client "$peer" --congestion dctcp --json --interval 0 \
         --parallel "${flows:?}" --omit "${warmup:?}" --time "${seconds:?}"
 fi

@@ -76,8 +76,9 @@ impl Folder {
 
     /// Moves every result into place.
     pub fn publish(self) -> anyhow::Result<()> {
-        let moved =
-            |name: &String| fs::rename(self.staging.path().join(name), self.folder.join(name));
+        // Not by `folder`: under `nsenter --wd`, a relative path is on another mount than this one.
+        let staging = self.staging.path();
+        let moved = |name: &String| fs::rename(staging.join(name), staging.with_file_name(name));
         self.names
             .iter()
             .try_for_each(moved)

@@ -62,12 +62,8 @@ impl Args {
             if !self.shell {
                 self.output.prepare(self.scenario.as_slice())?;
             }
-            return lab::enter(
-                self.scenario
-                    .iter()
-                    .map(PathBuf::as_path)
-                    .chain([self.output.folder()]),
-            );
+            let out = std::path::absolute(self.output.folder())?;
+            return lab::enter(self.scenario.iter().chain([&out]).map(PathBuf::as_path));
         }
 
         lab::prepare_namespaces()?;

@@ -9,9 +9,13 @@ fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
 }
 
 #[test]
-fn a_file_of_version_1_loads_without_warnings() {
+fn a_file_of_version_1_loads_and_is_warned_only_of_trimming_under_preemption() {
     let loaded = Config::parse(VERSION_1).unwrap();
-    assert_eq!(loaded.warnings, [""; 0]);
+    assert!(
+        matches!(&loaded.warnings[..], [only] if only.contains("preemption trims")),
+        "{:?}",
+        loaded.warnings
+    );
     assert_eq!(loaded.config.buffer.size, Bytes(32 * 1024 * 1024));
     assert_eq!(loaded.config.bridge.aging, Nanos(300_000_000_000));
 }

@@ -286,19 +286,12 @@ fn pool_sizes(
         .filter(|&it| it > standard_room);
 
     let frames = Switch::frames_needed(config, workers);
-    let queued = if config.buffer.storage == Storage::Mbuf {
-        cells(config)
-    } else {
-        0
-    };
     // A frame may lose its tags after it has been given its mbuf.
     let cells_each = (standard_room - MAX_L2_OVERHEAD).div_ceil(config.buffer.cell.0 as usize);
-    let jumbo_frames = match needs.iter().filter(|it| it.eal_memory).count() {
-        0 => frames.saturating_sub(queued) + queued / cells_each,
-        // Here an mbuf costs its whole size, used or not. So the rings between workers get as many
-        // bytes of jumbo frames as of standard ones, and not as many frames.
-        nics => frames / cells_each + (workers + nics) * JUMBO_IN_FLIGHT,
-    };
+    // The buffer and the rings between workers get as many bytes of jumbo frames as of standard
+    // ones, and not as many frames.
+    let nics = needs.iter().filter(|it| it.eal_memory).count();
+    let jumbo_frames = frames / cells_each + (workers + nics) * JUMBO_IN_FLIGHT;
     let jumbo = jumbo_room.map(|room| size(jumbo_frames, room, JUMBO_CACHE, true));
     Ok((
         size(frames, standard_room, PoolSize::MAX_CACHE, false)?,

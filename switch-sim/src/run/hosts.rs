@@ -22,8 +22,8 @@ pub struct Hosts<'a> {
     /// The triggers that flows have fired since this was last emptied, each after its traffic.
     pub fired: Vec<(usize, u32)>,
     nics: Vec<Nic>,
-    /// The class of each DSCP, which a host must know to obey PFC.
-    classes: [Class; 64],
+    /// Each host's priority for each DSCP, which it must know to obey PFC.
+    priorities: Vec<[Class; 64]>,
     /// Retransmission timers. One that fires early is set again, so an ACK never touches this heap.
     timers: BinaryHeap<Reverse<(Nanos, FlowId)>>,
 }
@@ -32,6 +32,9 @@ impl<'a> Hosts<'a> {
     pub fn new(setup: &'a Setup) -> Self {
         let csig = setup.switch.ibcs.as_ref().map(|ibcs| &ibcs.csig);
         let codec = Codec::new(csig, setup.network.is_fabric);
+        let priorities = |host| {
+            std::array::from_fn(|dscp| setup.network.priority(host, Dscp::from_bits(dscp as u8)))
+        };
         Self {
             setup,
             links: Links::new(&setup.network, codec, setup.seed),
@@ -39,8 +42,7 @@ impl<'a> Hosts<'a> {
             flows: FlowTable::default(),
             tallies: setup.traffic.iter().map(|_| Tally::default()).collect(),
             nics: setup.network.hosts.iter().map(|_| Nic::default()).collect(),
-
-            classes: std::array::from_fn(|dscp| setup.class_of(Dscp::from_bits(dscp as u8))),
+            priorities: setup.network.host_ids().map(priorities).collect(),
             timers: BinaryHeap::new(),
         }
     }
@@ -115,8 +117,9 @@ impl<'a> Hosts<'a> {
         }
         if let Some(ready) = flow.ready(now).filter(|_| !flow.has_turn) {
             flow.has_turn = true;
-            let class = self.classes[usize::from(self.setup.traffic[flow.traffic].dscp.value())];
-            self.nics[flow.path.source.index()].add_flow(class, id, ready);
+            let (host, dscp) = (flow.path.source, self.setup.traffic[flow.traffic].dscp);
+            let priority = self.priorities[host.index()][usize::from(dscp.value())];
+            self.nics[host.index()].add_flow(priority, id, ready);
         }
         let deadline = flow.deadline().max(now);
         if deadline < flow.timer {
@@ -152,8 +155,8 @@ impl<'a> Hosts<'a> {
             &self.setup.traffic[flow.traffic],
             &mut self.tallies[flow.traffic],
         );
-        let class = self.classes[usize::from(traffic.ack_dscp.value())];
-        let mut reply = |reply| self.nics[host.index()].add_reply(class, reply);
+        let priority = self.priorities[host.index()][usize::from(traffic.ack_dscp.value())];
+        let mut reply = |reply| self.nics[host.index()].add_reply(priority, reply);
         let last_hop = || self.setup.network.port(at).last_hop_dscp;
         if config
             .trimming

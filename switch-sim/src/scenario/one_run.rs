@@ -128,9 +128,7 @@ fn watched(
     };
     if queues.is_empty() {
         let traffic = setup.traffic.iter();
-        queues.extend(
-            traffic.map(|traffic| (setup.host(traffic.to[0]).at, setup.class_of(traffic.dscp))),
-        );
+        queues.extend(traffic.map(|it| setup.network.last_queue(it.from[0], it.to[0], it.dscp)));
     }
     Ok(crate::distinct(queues).into_iter().take(most).collect())
 }

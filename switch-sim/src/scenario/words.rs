@@ -19,6 +19,8 @@ pub fn open(folder: &Path, at: Node<'_>) -> Result<TextFile, Error> {
 pub struct Word<'a> {
     pub text: &'a str,
     pub line: usize,
+    /// How many words its line has.
+    pub columns: usize,
     file: &'a str,
 }
 
@@ -52,20 +54,27 @@ impl<'a> Word<'a> {
     }
 }
 
-/// The words of each line that has any. `#` starts a comment.
-pub fn lines(file: &TextFile) -> impl Iterator<Item = Vec<Word<'_>>> + Clone {
-    let lines = (1..).zip(file.text.lines()).map(|(line, text)| {
+/// The words of each line. `#` starts a comment.
+fn words_by_line(file: &TextFile) -> impl Iterator<Item = impl Iterator<Item = Word<'_>>> + Clone {
+    (1..).zip(file.text.lines()).map(|(line, text)| {
         let words = text
             .split('#')
             .next()
             .unwrap_or_default()
             .split_whitespace();
-        let file = &file.name;
-        words
-            .take(MOST_WORDS)
-            .map(|text| Word { text, line, file })
-            .collect::<Vec<_>>()
-    });
+        let (columns, file) = (words.clone().count(), &file.name);
+        words.map(move |text| Word {
+            text,
+            line,
+            columns,
+            file,
+        })
+    })
+}
+
+/// The words of each line that has any.
+pub fn lines(file: &TextFile) -> impl Iterator<Item = Vec<Word<'_>>> + Clone {
+    let lines = words_by_line(file).map(|words| words.take(MOST_WORDS).collect::<Vec<_>>());
     lines.filter(|words| !words.is_empty())
 }
 
@@ -84,17 +93,10 @@ impl<'a> Words<'a> {
         let last = Word {
             text: "",
             line: 1,
+            columns: 0,
             file: &file.name,
         };
-        let words = (1..).zip(file.text.lines()).flat_map(move |(line, text)| {
-            let words = text
-                .split('#')
-                .next()
-                .unwrap_or_default()
-                .split_whitespace();
-            words.map(move |text| Word { text, line, ..last })
-        });
-        let words: Box<dyn Iterator<Item = _>> = Box::new(words);
+        let words: Box<dyn Iterator<Item = _>> = Box::new(words_by_line(file).flatten());
         Self {
             words: words.peekable(),
             last,

@@ -71,11 +71,6 @@ impl Setup {
         let seed = fastrand::Rng::with_seed(self.seed).u64(..);
         fastrand::Rng::with_seed(traffic.bytes().fold(seed, mix))
     }
-
-    pub(crate) fn class_of(&self, dscp: Dscp) -> Class {
-        let has = |class: &Class| self.switch.classes[class.index()].dscp.contains(&dscp);
-        Class::all().find(has).unwrap_or_default()
-    }
 }
 
 /// One `[traffic.NAME]` table.

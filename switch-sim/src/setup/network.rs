@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 use std::sync::Arc;
-use switch_config::{Cable, Config, MacAddr, Nanos, Port, PortId, Rate};
+use switch_config::{Cable, Class, Config, Dscp, MacAddr, MapKind, Nanos, Port, PortId, Rate};
 
 /// A place in [`Network::hosts`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -126,6 +126,26 @@ impl Network {
     #[inline]
     pub fn port(&self, at: SwitchPort) -> &Port {
         &self.switches[at.switch].config.ports[at.port.index()]
+    }
+
+    /// The priority whose pauses a host obeys for a DSCP: the group that its port puts that in.
+    pub(crate) fn priority(&self, host: HostId, dscp: Dscp) -> Class {
+        let SwitchPort { switch, port } = self.host(host).at;
+        let config = &self.switches[switch].config;
+        config.mapped(
+            port,
+            MapKind::ClassToGroup,
+            config.traffic_class(port, dscp),
+        )
+    }
+
+    /// The queue before `to` that packets from `from` take. Those of another switch's hosts are
+    /// taken to be classified as those of `to` are.
+    pub(crate) fn last_queue(&self, from: HostId, to: HostId, dscp: Dscp) -> (SwitchPort, Class) {
+        let [from, to] = [from, to].map(|host| self.host(host).at);
+        let ingress = if from.switch == to.switch { from } else { to };
+        let config = &self.switches[to.switch].config;
+        (to, config.queue_of(ingress.port, dscp, to.port))
     }
 
     /// One whose classes, trimming and signals are those of all. A switch may have trimming only

@@ -236,7 +236,7 @@ fn a_wrong_file_is_refused_with_its_line_and_the_cause() {
         (edited("size", "sise"), "job:3: unknown word `sise`"),
         (
             "2\n0 1 3 100 5 0\n0 1 3 5 0\n0 1 3 5 0".into(),
-            "job:3: this flow has not 6 columns",
+            "job:3: this flow does not have 6 columns",
         ),
         ("2\n0 1 3 100 5 0".into(), "job:2: the file ends"),
         ("1\n0 1 3 100 5 2".into(), "the last starts at 2s"),

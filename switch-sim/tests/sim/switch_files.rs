@@ -143,3 +143,15 @@ fn traffic_between_vlans_is_warned_of_and_delivers_nothing() {
     assert!(scenario.warnings[0].contains("`eth1` and `eth4` are in different VLANs"));
     assert_eq!(results(&scenario).runs[0].traffic[0].goodput_bps, 0);
 }
+
+#[test]
+fn hosts_obey_the_pauses_of_the_group_that_their_ports_maps_choose() {
+    let pools = crate::project("configs/pools.toml");
+    let changed = "traffic.t.sender=constant; traffic.t.rate=25Gbps; traffic.t.dscp=26";
+    let scenario = load(&format!("switch = '{}'", pools.display()), changed).unwrap();
+    let run = results(&scenario).runs.remove(0);
+    // Three senders offer 12 MB more than the port sends, which is more than the ingress pool.
+    assert_eq!(run.stats.totals.dropped, 0);
+    assert!(run.traffic[0].goodput_bps > 20_000_000_000);
+    assert_eq!(run.timeline.queues[0].class, 3);
+}

@@ -70,7 +70,7 @@ impl<F: Frame> Enqueue<F> {
         let mut packets = packets.drain(..);
         tm.pool.settle();
         tm.share_busy_count(cx);
-        if !in_turn {
+        if !in_turn && !tm.settings.has_pools() {
             self.admit_clear(&mut packets, tm, cx.now);
         }
         loop {
@@ -96,8 +96,8 @@ impl<F: Frame> Enqueue<F> {
         tm.publish_use(cx);
     }
 
-    /// Admits frames for as long as their queues are far from every threshold. Without the rules,
-    /// the loop has all that it needs in registers.
+    /// Admits frames to the single buffer for as long as their queues are far from every threshold.
+    /// Without the rules, the loop has all that it needs in registers.
     #[inline(never)]
     fn admit_clear(
         &mut self,

@@ -16,6 +16,9 @@ pub fn parse(
 ) -> Result<FlowList, Error> {
     let mut words = Words::of(file);
     let count = words.within("a count of flows", 1..=MOST_FLOWS)?;
+    // The first flow may stand on the line of the count.
+    let top = words.last.line;
+    let on_counts_line = |word: Word<'_>| usize::from(word.line == top);
     let (columns, is_in_rows) = layout(file, count)?;
     let hosts: HashMap<_, _> = network
         .host_ids()
@@ -38,6 +41,11 @@ pub fn parse(
     let (mut list, mut first_priority, mut is_warned) = (FlowList::default(), None, false);
     for place in 0..count {
         let first = words.take("a flow")?;
+        if is_in_rows && first.columns - on_counts_line(first) != columns {
+            return Err(first.error(format!(
+                "this flow does not have {columns} columns, as the first has; correct it"
+            )));
+        }
         let (source, destination) = (host(first)?, host(words.take("a destination")?)?);
         if source == destination {
             return Err(first.error("this flow goes from a host to itself; correct it"));
@@ -48,13 +56,6 @@ pub fn parse(
             .transpose()?;
         let size = words.within("a size in bytes", 1..=LARGEST_FLOW.0)?;
         let start = words.within("a start in seconds", 0.0..=LONGEST.0 as f64 / 1e9)?;
-        let is_one_line =
-            words.last.line == first.line && words.peek().is_none_or(|next| next.line > first.line);
-        if is_in_rows && !is_one_line {
-            return Err(first.error(format!(
-                "this flow has not {columns} columns, as the first has; correct it"
-            )));
-        }
         if *first_priority.get_or_insert(priority) != priority
             && !std::mem::replace(&mut is_warned, true)
         {
