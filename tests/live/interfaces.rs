@@ -1,6 +1,6 @@
 //! A port takes up its Linux interface whenever that comes, and with whatever MTU it has.
 
-use crate::lab::{Host, Lab, lab, number, port, veth_ports};
+use crate::lab::{Host, IDLE_MEMORY, Lab, lab, number, port, veth_ports};
 use crate::tcp::transfer;
 
 /// Gives both ends of a host's veth this MTU.
@@ -32,7 +32,7 @@ fn any_mtu_up_to_9600_is_carried_with_or_without_a_key_and_an_idle_switch_stays_
         let switch = lab.switch(&veth_ports(2).replace("device", &format!("{key}device")));
         let idle = switch.memory("VmHWM");
         println!("{idle} bytes with an MTU of {mtu}");
-        assert!(idle <= 200_000_000);
+        assert!(idle <= IDLE_MEMORY);
 
         reach_with(&h1, &h2, mtu);
         transfer(&h1, &h2, &h2.v6, 4 << 20);

@@ -1,7 +1,7 @@
 //! Ports whose other end is a DPDK program, and af_xdp.
 
 use crate::interfaces::{host_with_mtu, reach_with};
-use crate::lab::{Host, Lab, Process, Switch, is_root, lab, port, skip, veth_ports};
+use crate::lab::{Host, IDLE_MEMORY, Lab, Process, Switch, is_root, lab, port, skip, veth_ports};
 use crate::tcp::transfer;
 use std::process::Stdio;
 
@@ -136,7 +136,7 @@ fn jumbo_frames_cross_drivers_that_chain_mbufs_and_drivers_that_cannot() {
     for devices in [VHOST_AND_VIRTIO, memif] {
         let lab = lab!();
         let ([h1, h2], switches) = joined(&lab, 9600, devices);
-        assert!(switches[0].memory("VmHWM") <= 200_000_000);
+        assert!(switches[0].memory("VmHWM") <= IDLE_MEMORY);
 
         reach_with(&h1, &h2, 9600);
         transfer(&h1, &h2, &h2.v4, 2 << 20);

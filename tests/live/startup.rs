@@ -1,6 +1,6 @@
 //! A switch starts with what it has, or says in one sentence what it lacks.
 
-use crate::lab::{Lab, PROGRAM, lab, port, veth_ports, wait_until};
+use crate::lab::{IDLE_MEMORY, Lab, PROGRAM, lab, port, veth_ports, wait_until};
 use crate::tcp::transfer;
 
 /// Starts a switch under `wrapper`, and checks that it fails with one line that has `words`.
@@ -164,7 +164,7 @@ fn a_two_port_switch_is_small_quiet_and_asleep_when_idle() {
     let _hosts = (lab.host(1), lab.host(2));
     let mut switch = lab.switch(&veth_ports(2));
 
-    assert!(switch.memory("VmHWM") < 200_000_000);
+    assert!(switch.memory("VmHWM") <= IDLE_MEMORY);
     let worker = format!(
         "cat /proc/{}/task/*/stat | grep -F '(worker0)'",
         switch.id()

@@ -42,7 +42,10 @@ impl<'a> Hosts<'a> {
             flows: FlowTable::default(),
             tallies: setup.traffic.iter().map(|_| Tally::default()).collect(),
             nics: setup.network.hosts.iter().map(|_| Nic::default()).collect(),
-            priorities: setup.network.host_ids().map(priorities).collect(),
+            priorities: (0..setup.network.hosts.len() as u16)
+                .map(HostId)
+                .map(priorities)
+                .collect(),
             timers: BinaryHeap::new(),
         }
     }

@@ -21,6 +21,9 @@ pub use place::Place;
 pub use process::Process;
 pub use switch::{PROGRAM, Switch, number};
 
+/// The most that two idle ports may take: 200 MB, and the larger code of a debug build.
+pub const IDLE_MEMORY: u64 = 200_000_000 + cfg!(debug_assertions) as u64 * 8_000_000;
+
 use std::io::Write;
 use std::ops::Deref;
 use std::time::{Duration, Instant};
