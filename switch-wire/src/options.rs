@@ -3,9 +3,9 @@
 
 use super::array;
 use super::ip::{self, V4_HEADER, V6_HEADER, V6_NEXT_HEADER_AT, Version};
-use super::transport::HOP_BY_HOP;
 use std::ops::Range;
 
+pub(crate) const HOP_BY_HOP: u8 = 0;
 const V4_END: u8 = 0;
 const V4_NO_OPERATION: u8 = 1;
 const V6_PAD1: u8 = 0;

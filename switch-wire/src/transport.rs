@@ -2,7 +2,7 @@
 
 use super::array;
 use super::ip::{self, V4_HEADER, V6_HEADER, Version};
-use super::options::Cursor;
+use super::options::{Cursor, HOP_BY_HOP};
 
 pub const TCP: u8 = 6;
 pub const UDP: u8 = 17;
@@ -11,7 +11,6 @@ pub const UDP_LENGTH_AT: usize = 4;
 pub const UDP_CHECKSUM_AT: usize = 6;
 pub const SCTP_CHECKSUM_AT: usize = 8;
 
-pub(crate) const HOP_BY_HOP: u8 = 0;
 const DCCP: u8 = 33;
 const ROUTING: u8 = 43;
 const FRAGMENT: u8 = 44;

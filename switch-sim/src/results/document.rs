@@ -1,5 +1,6 @@
 //! The document of `results.json`. It holds no wall-clock time, so a seeded run repeats it exactly.
 
+pub use crate::setup::Setting;
 use serde::{Deserialize, Serialize};
 use switch_core::stats::Stats;
 
@@ -70,21 +71,6 @@ pub enum Source {
     Live,
     /// A scenario that was run with real hosts and switches.
     Lab,
-}
-
-/// A swept key and one of its values.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Setting {
-    pub key: String,
-    /// The key, shortened where that leaves no doubt.
-    pub label: String,
-    pub value: String,
-}
-
-impl std::fmt::Display for Setting {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(out, "{}={}", self.label, self.value)
-    }
 }
 
 /// All switches together. Packets are frames of every kind, ACKs too.

@@ -2,7 +2,7 @@
 
 use super::check_name;
 use super::documents::Documents;
-use crate::results::Setting;
+use crate::setup::Setting;
 use switch_config::{Error, Node, Table};
 
 const MOST_RUNS: usize = 256;

@@ -14,7 +14,7 @@ pub(crate) use routing::UNREACHABLE;
 pub use scale::Scale;
 pub use sizes::Sizes;
 
-use crate::results::Setting;
+use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 use switch_config::{Bytes, Class, Config, Dscp, Nanos, Rate};
 
@@ -70,6 +70,21 @@ impl Setup {
         let mix = |seed: u64, byte| fastrand::Rng::with_seed(seed ^ u64::from(byte)).u64(..);
         let seed = fastrand::Rng::with_seed(self.seed).u64(..);
         fastrand::Rng::with_seed(traffic.bytes().fold(seed, mix))
+    }
+}
+
+/// A swept key and one of its values.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Setting {
+    pub key: String,
+    /// The key, shortened where that leaves no doubt.
+    pub label: String,
+    pub value: String,
+}
+
+impl std::fmt::Display for Setting {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}={}", self.label, self.value)
     }
 }
 

@@ -172,3 +172,39 @@ fn in_the_lab_dynamic_ecn_settles_where_the_threshold_meets_the_queue() {
     // q = (600 KB - q) - 100 KB
     assert_near(dynamic.queues[0].mean_depth_bytes as f64, 250e3, 0.1);
 }
+
+#[test]
+fn per_queue_keeps_a_high_thresholds_goodput_and_nearly_a_low_ones_loss() {
+    let names = ["static 50KB", "static 300KB", "per_queue"];
+    let shortened = "duration = 5300us; traffic.long.stop = 5ms; traffic.few.start = 5299us
+                     traffic.all.start = 5ms";
+    let [low, high, dynamic] = runs("thresholds.toml", shortened, names);
+    let goodput = |run: &Run| traffic(run, "long").goodput_bps as f64;
+    assert!(goodput(&dynamic) > 0.99 * goodput(&high) && goodput(&low) < 0.95 * goodput(&high));
+    assert!(20 * dynamic.summary.dropped < high.summary.dropped);
+}
+
+#[test]
+fn the_advised_roce_class_loses_nothing_and_stops_pausing() {
+    let names = ["advised, warmup=2ms", "PFC alone, warmup=2ms"];
+    let [advised, alone] = runs("roce.toml", "duration = 4ms", names);
+    assert_eq!(advised.summary.dropped + alone.summary.dropped, 0);
+    assert!(advised.summary.pauses == 0 && alone.summary.pauses > 100);
+}
+
+#[test]
+fn spraying_packets_finishes_a_permutation_in_half_the_time_of_hashing() {
+    let names = ["intact, mode=hash", "intact, mode=packet"];
+    let [hash, packet] = runs("paths.toml", "", names).map(|run| slowest(&run.traffic[0]));
+    assert!(2.0 * packet < hash, "{packet} and {hash}");
+}
+
+#[test]
+fn over_two_bottlenecks_each_group_gets_the_rate_that_ns3_gives_it() {
+    let sooner = "duration = 600ms; warmup = 300ms; traffic.S3.start = 1ms
+                  traffic.S1.stagger = 1ms; traffic.S2.stagger = 1ms; traffic.S3.stagger = 1ms";
+    let [run] = runs("two-bottlenecks.toml", sooner, [""]);
+    for (group, flows, rate) in [("S1", 10.0, 23e6), ("S2", 20.0, 471e6), ("S3", 10.0, 74e6)] {
+        assert_near(traffic(&run, group).goodput_bps as f64 / flows, rate, 0.15);
+    }
+}
