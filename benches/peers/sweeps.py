@@ -57,7 +57,7 @@ def measure(sweep: Sweep, method: Method) -> None:
     group = line_up(switches, method)
     with method.memory([group]) as huge:
         turns = take_turns(sweep.key, group, method.rounds, huge)
-    second = f"{'second build':>14}" if method.baseline else ""
+    second = f"{'second build':>14}" if method.second_build else ""
     print(f"{sweep.title}, in {method.rounds} rounds: ns a packet, and its growth from a tenth of the size")
     print(f"{'size':>11}{'switch':>9}{'testpmd':>9}{'share':>7}{second}{'start, s':>10}{'peak MB':>9}{'growth':>7}{'less driver':>12}")
     for size, switch in switches.items():

@@ -24,11 +24,11 @@ class Method:
     rounds: int
     huge_pages: bool = True
     # A build that takes its turn beside each switch under test.
-    baseline: Path | None = None
+    second_build: Path | None = None
 
     def baseline(self, contender: Contender) -> Contender | None:
-        if self.baseline and isinstance(contender, Switch):
-            return replace(contender, binary=self.baseline)
+        if self.second_build and isinstance(contender, Switch):
+            return replace(contender, binary=self.second_build)
         return None
 
     @contextmanager
