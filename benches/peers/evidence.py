@@ -32,7 +32,8 @@ def faults(switch: Switch, stats: Any) -> Iterator[str]:
     fair_share = totals["transmitted"] / traffic.ports / traffic.classes
     for number, port in enumerate(ports):
         name, sent = port["name"], port["tx_packets"]
-        if any(queue["tx_packets"] <= fair_share / 4 for queue in port["queues"][: traffic.classes]):
+        # A port's maps may send a class to any queue.
+        if sum(queue["tx_packets"] > fair_share / 4 for queue in port["queues"]) < traffic.classes:
             yield f"a queue of {name} sent far less than its share"
         if traffic.tag and port["signals"]["updated"] < 0.99 * sent:
             yield f"{name} updated only {port['signals']['updated']} of {sent} tags"
