@@ -3,12 +3,14 @@
 
 use super::multipath::Ranking;
 use super::pins::Pins;
-use switch_config::{Balancing, BalancingMode, Config, Nanos, PortId, Rate};
+use switch_config::{Balancing, BalancingMode, Config, MAX_PORTS, Nanos, PortId, Rate};
 
 /// How often a port is looked at, while flows are choosing it.
 const SAMPLE: Nanos = Nanos(16_000);
 /// What an interval leaves of the average load.
 const DECAY: f64 = 0.75;
+/// The low bits of a cost, which are left clear for a path's number, so that one comparison finds both.
+const TIE: u64 = 0xff;
 
 #[derive(Clone, Copy, Default)]
 struct Load {
@@ -24,7 +26,9 @@ struct Load {
 
 impl Load {
     #[cold]
-    fn sample(&mut self, (sent_bytes, queued_bytes): (u64, u64), now: Nanos) {
+    #[inline(never)]
+    fn sample(&mut self, port: PortId, read: &impl Fn(PortId) -> (u64, u64), now: Nanos) {
+        let (sent_bytes, queued_bytes) = read(port);
         let intervals = 1.0 + (now - self.next_sample).0 as f64 / SAMPLE.0 as f64;
         let sent = sent_bytes.saturating_sub(self.sent_bytes) as f64 / intervals;
         self.average = sent + (self.average - sent) * DECAY.powi(intervals as i32);
@@ -33,12 +37,45 @@ impl Load {
     }
 }
 
+struct Loads(Box<[Load; MAX_PORTS]>);
+
+impl Loads {
+    #[inline(always)]
+    fn cheapest(
+        &mut self,
+        ports: &[PortId],
+        now: Nanos,
+        read: &impl Fn(PortId) -> (u64, u64),
+    ) -> (u64, PortId) {
+        let &[port] = ports else {
+            return self.cheapest_of_many(ports, now, read);
+        };
+        let load = &mut self.0[port.index()];
+        if now >= load.next_sample {
+            load.sample(port, read, now);
+        }
+        (load.cost, port)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn cheapest_of_many(
+        &mut self,
+        ports: &[PortId],
+        now: Nanos,
+        read: &impl Fn(PortId) -> (u64, u64),
+    ) -> (u64, PortId) {
+        let each = ports.chunks(1).map(|port| self.cheapest(port, now, read));
+        each.min().unwrap_or((u64::MAX, PortId(0)))
+    }
+}
+
 /// One worker's flowlets, and its view of the ports.
 pub struct Adaptive {
     settings: Balancing,
     /// A ranking, and when its flowlet ends.
     flowlets: Pins,
-    ports: Box<[Load]>,
+    ports: Loads,
 }
 
 impl Adaptive {
@@ -46,7 +83,7 @@ impl Adaptive {
         let mut adaptive = Self {
             settings: config.balancing,
             flowlets: Pins::new(),
-            ports: vec![Load::default(); config.ports.len()].into(),
+            ports: Loads(Box::new([Load::default(); MAX_PORTS])),
         };
         adaptive.configure(config);
         adaptive
@@ -54,8 +91,8 @@ impl Adaptive {
 
     pub fn configure(&mut self, config: &Config) {
         self.settings = config.balancing;
-        for (load, port) in self.ports.iter_mut().zip(&config.ports) {
-            load.per_byte = 8_000_000_000_000_000 / port.speed.unwrap_or(Rate::ASSUMED).0;
+        for (load, port) in self.ports.0.iter_mut().zip(&config.ports) {
+            load.per_byte = (8_000_000_000_000_000 / port.speed.unwrap_or(Rate::ASSUMED).0) & !TIE;
         }
     }
 
@@ -85,22 +122,20 @@ impl Adaptive {
             }
         };
         // Among equals the hash decides, so that switches which see no load do not all choose alike.
-        let (preferred, mut best) = (hashed.first(count), (u64::MAX, 0, PortId(0)));
+        let (preferred, mut best) = (hashed.first(count), u64::MAX);
         for path in 0..count {
-            for &port in ports(path) {
-                let load = &mut self.ports[port.index()];
-                if now >= load.next_sample {
-                    load.sample(read(port), now);
-                }
-                let cost = (load.cost >> 1) + u64::from(path != preferred);
-                best = std::hint::select_unpredictable(cost < best.0, (cost, path, port), best);
-            }
+            let (cost, _) = self.ports.cheapest(ports(path), now, &read);
+            best = best.min(cost | (path ^ preferred) as u64);
         }
-        let (cost, path, port) = best;
-        if cost == u64::MAX {
+        if best == u64::MAX {
             return hashed;
         }
-        let load = &mut self.ports[port.index()];
+        let path = (best & TIE) as usize ^ preferred;
+        let port = match *ports(path) {
+            [port] => port,
+            ref ports => self.ports.cheapest_of_many(ports, now, &read).1,
+        };
+        let load = &mut self.ports.0[port.index()];
         load.cost = load.cost.saturating_add(load.per_byte * u64::from(len));
         let ranking = hashed.with_first(path, count);
         if let Some(pinned) = flowlet {
