@@ -1,31 +1,25 @@
 //! The frames that are on the wires. To each switch's engine, this is the machine that it runs on.
 
-use super::{Codec, EventQueue, HeaderFrame, wire_time};
+use super::calendar::{Calendar, Entry};
+use super::{Codec, HeaderFrame, wire_time};
 use crate::setup::{HostId, Network, Peer, SwitchPort};
 use std::collections::VecDeque;
 use switch_config::{Nanos, PortId, Rate};
 use switch_core::{Dropped, Frame, Host, Refused, cache};
-
-/// What can be due. Ties go in this order, then in the order of the switches, hosts and ports.
-pub enum Due {
-    /// A switch has something to do.
-    Switch(usize),
-    /// A frame reaches the end of this wire.
-    Arrival(usize),
-    /// A host's network card can send.
-    Send(HostId),
-}
 
 /// One direction of a link.
 struct Wire {
     /// Each with the instant at which it has arrived whole.
     frames: VecDeque<(Nanos, HeaderFrame)>,
     to: Peer,
+    entry: Entry,
     speed: Rate,
     /// With the latency of the switch that it leads to.
     delay: Nanos,
     /// The chance that a frame is lost: the link's own, or 1 while it is down.
     loss: f64,
+    /// Its own, so that what it loses does not depend on the order in which switches run.
+    losses: fastrand::Rng,
 }
 
 pub struct Links {
@@ -37,7 +31,7 @@ pub struct Links {
     first_wires: Vec<usize>,
     /// The switch whose engine is running.
     pub switch: usize,
-    events: EventQueue,
+    pub calendar: Calendar,
     pub codec: Codec,
     /// What switches have dropped and wires have lost since this was last emptied.
     pub dropped: Vec<HeaderFrame>,
@@ -46,12 +40,22 @@ pub struct Links {
     /// Frames that have been read, to be written again.
     pub spare: Vec<HeaderFrame>,
     jitter: fastrand::Rng,
-    losses: fastrand::Rng,
 }
 
 impl Links {
     pub fn new(network: &Network, codec: Codec, seed: u64) -> Self {
-        let wire = |at, to| {
+        let hosts = network.hosts.iter();
+        let (mut ports, mut ends): (Vec<_>, Vec<_>) =
+            hosts.map(|it| (it.at, Peer::Switch(it.at))).unzip();
+        let mut first_wires = Vec::new();
+        for switch in 0..network.switches.len() {
+            first_wires.push(ends.len());
+            ports.extend(network.ports_of(switch));
+            ends.extend(network.ports_of(switch).map(|at| network.link(at).peer));
+        }
+        let (calendar, entries) = Calendar::new(first_wires.len(), network.hosts.len(), &ends);
+        let mut losses = fastrand::Rng::with_seed(!seed);
+        let wire = |((at, to), entry)| {
             let link = network.link(at);
             let latency = match to {
                 Peer::Switch(SwitchPort { switch, .. }) => network.switches[switch].latency,
@@ -60,20 +64,16 @@ impl Links {
             Wire {
                 frames: VecDeque::new(),
                 to,
+                entry,
                 speed: link.speed,
                 delay: link.delay + latency,
                 loss: link.loss,
+                losses: losses.fork(),
             }
         };
-        let hosts = network.hosts.iter();
-        let mut wires: Vec<_> = hosts.map(|it| wire(it.at, Peer::Switch(it.at))).collect();
-        let mut first_wires = Vec::new();
-        for switch in 0..network.switches.len() {
-            first_wires.push(wires.len());
-            wires.extend((network.ports_of(switch)).map(|at| wire(at, network.link(at).peer)));
-        }
+        let wires: Vec<_> = ports.into_iter().zip(ends).zip(entries).map(wire).collect();
         Self {
-            events: EventQueue::new(first_wires.len() + wires.len() + network.hosts.len()),
+            calendar,
             lost: vec![0; wires.len()],
             wires,
             first_wires,
@@ -83,30 +83,28 @@ impl Links {
             has_switch_dropped: false,
             spare: Vec::new(),
             jitter: fastrand::Rng::with_seed(seed),
-            losses: fastrand::Rng::with_seed(!seed),
         }
     }
 
-    #[inline]
-    pub fn next(&self) -> (Nanos, Due) {
-        let (time, place) = self.events.first();
-        let due = match place.checked_sub(self.first_wires.len()) {
-            None => Due::Switch(place),
-            Some(wire) if wire < self.wires.len() => Due::Arrival(wire),
-            Some(beyond) => Due::Send(HostId((beyond - self.wires.len()) as u16)),
-        };
-        (time, due)
+    /// For each switch, the least time that a frame takes to reach it.
+    pub fn least_delays(&self) -> Vec<Nanos> {
+        let mut least = vec![Nanos::MAX; self.first_wires.len()];
+        for wire in &self.wires {
+            if let Peer::Switch(at) = wire.to {
+                least[at.switch] = least[at.switch].min(wire.delay);
+            }
+        }
+        least
     }
 
-    /// Replaces the time at which something is due. `Nanos::MAX` is never.
+    /// Notes when the first frame on a wire arrives.
     #[inline]
-    pub fn plan(&mut self, due: Due, time: Nanos) {
-        let place = match due {
-            Due::Switch(switch) => switch,
-            Due::Arrival(wire) => self.first_wires.len() + wire,
-            Due::Send(host) => self.first_wires.len() + self.wires.len() + host.index(),
-        };
-        self.events.set(place, time);
+    fn announce(&mut self, place: usize, time: Nanos) {
+        let Wire { to, entry, .. } = self.wires[place];
+        self.calendar.plan_arrival(entry, time);
+        if let Peer::Switch(at) = to {
+            self.calendar.publish(at.switch);
+        }
     }
 
     #[inline]
@@ -129,29 +127,31 @@ impl Links {
     pub fn put(&mut self, sender: Peer, arrival: Nanos, frame: HeaderFrame) {
         let place = self.wire_from(sender);
         let wire = &mut self.wires[place];
-        if wire.loss > 0.0 && self.losses.f64() < wire.loss {
+        if wire.loss > 0.0 && wire.losses.f64() < wire.loss {
             self.lost[place] += 1;
             return self.dropped.push(frame);
         }
         wire.frames.push_back((arrival, frame));
         if wire.frames.len() == 1 {
-            self.plan(Due::Arrival(place), arrival);
+            self.announce(place, arrival);
         }
     }
 
     /// Takes the frame that has reached the end of a wire, and says where that is.
     #[inline]
     pub fn take(&mut self, place: usize) -> (Peer, HeaderFrame) {
-        let Wire { frames, to, .. } = &mut self.wires[place];
+        let Wire {
+            frames, to, entry, ..
+        } = &mut self.wires[place];
         let (_, frame) = frames
             .pop_front()
             .expect("the event queue names only wires in use");
         // With many links, what has been on a wire for a while has left the cache.
         frames.front().inspect(|(_, next)| next.prefetch());
         frames.get(3).inspect(|later| cache::prefetch(*later));
-        let (to, next) = (*to, frames.front().map_or(Nanos::MAX, |(time, _)| *time));
-        self.plan(Due::Arrival(place), next);
-        (to, frame)
+        let next = frames.front().map_or(Nanos::MAX, |(time, _)| *time);
+        self.calendar.plan_arrival(*entry, next);
+        (*to, frame)
     }
 
     /// The time from the start of a frame's transmission by a port to its arrival.
@@ -170,7 +170,7 @@ impl Links {
         if is_down {
             self.lost[place] += wire.frames.len() as u64;
             (self.dropped).extend(wire.frames.drain(..).map(|(_, frame)| frame));
-            self.plan(Due::Arrival(place), Nanos::MAX);
+            self.announce(place, Nanos::MAX);
         }
     }
 

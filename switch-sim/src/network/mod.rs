@@ -1,5 +1,6 @@
 //! The wires and network cards between the hosts and the switches.
 
+mod calendar;
 mod codec;
 mod event_queue;
 mod frame;
@@ -8,10 +9,10 @@ mod nic;
 mod pacer;
 mod packet;
 
+pub use calendar::Due;
 pub use codec::{Codec, REPLY_LEN, UDP_PORT};
-use event_queue::EventQueue;
 pub use frame::HeaderFrame;
-pub use links::{Due, Links};
+pub use links::Links;
 pub use nic::{Next, Nic};
 pub use pacer::{Pacer, wire_bits, wire_time};
 pub use packet::*;

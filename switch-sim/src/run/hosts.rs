@@ -2,9 +2,7 @@
 
 use super::tally::Tally;
 use super::workload::NewFlow;
-use crate::network::{
-    Body, Codec, Due, Ecn, FlowId, HeaderFrame, Links, Next, Nic, Packet, wire_bits,
-};
+use crate::network::{Body, Codec, Ecn, FlowId, HeaderFrame, Links, Next, Nic, Packet, wire_bits};
 use crate::setup::{HostId, ListedFlow, Peer, Setup};
 use crate::transport::{Flow, FlowTable};
 use std::cmp::Reverse;
@@ -73,7 +71,7 @@ impl<'a> Hosts<'a> {
             }
         }
         let ready = self.nics[host.index()].ready();
-        self.links.plan(Due::Send(host), ready);
+        self.links.calendar.plan_send(host, ready);
     }
 
     fn take_turn(&mut self, id: FlowId, now: Nanos) {

@@ -19,17 +19,24 @@ pub struct World<'a> {
     schedule: Schedule<'a>,
     changes: VecDeque<(Nanos, Change)>,
     down: HashSet<SwitchPort>,
+    /// How far each switch may run ahead of the rest, which is too little for any frame to reach it.
+    lookahead: Vec<Nanos>,
 }
 
 impl<'a> World<'a> {
     pub fn new(setup: &'a Setup) -> Self {
         let switches = setup.network.switches.iter();
+        let hosts = Hosts::new(setup);
         let mut world = Self {
             setup,
             switches: switches
                 .map(|it| VirtualSwitch::new(it.config.clone()))
                 .collect(),
-            hosts: Hosts::new(setup),
+            lookahead: match setup.network.is_fabric {
+                true => hosts.links.least_delays(),
+                false => vec![Nanos::ZERO],
+            },
+            hosts,
             first_drop: None,
             schedule: Schedule::new(setup),
             changes: setup.network.changes().into(),
@@ -42,7 +49,7 @@ impl<'a> World<'a> {
     /// Runs everything that is due before `end`.
     pub fn run_until(&mut self, end: Nanos) -> Result<(), RunError> {
         loop {
-            let (in_network, due) = self.hosts.links.next();
+            let (in_network, due) = self.hosts.links.calendar.next();
             let change = self.changes.front().map_or(Nanos::MAX, |entry| entry.0);
             let event = change.min(self.schedule.due());
             let now = in_network.min(event).min(self.hosts.next_timer());
@@ -52,14 +59,14 @@ impl<'a> World<'a> {
             if now == in_network {
                 match due {
                     Due::Switch(switch) => {
-                        self.with_switch(switch, |it, links| it.advance(now, links))
+                        let horizon = (now + self.lookahead[switch]).min(end).min(change);
+                        self.run_switch(switch, horizon);
                     }
-                    Due::Arrival(wire) => match self.hosts.links.take(wire) {
-                        (Peer::Switch(at), frame) => self.with_switch(at.switch, |it, links| {
-                            it.receive(at.port, frame, now, links);
-                        }),
-                        (Peer::Host(host), frame) => self.hosts.receive(host, frame, now),
-                    },
+                    Due::Arrival(wire) => {
+                        if let (Peer::Host(host), frame) = self.hosts.links.take(wire) {
+                            self.hosts.receive(host, frame, now);
+                        }
+                    }
                     Due::Send(host) => self.hosts.send(host, now),
                 }
             } else if now == change {
@@ -73,7 +80,7 @@ impl<'a> World<'a> {
                 self.hosts.fire_timer(now);
             }
             if !self.hosts.links.dropped.is_empty() {
-                self.note_drops(now);
+                self.hosts.count_drops(now);
             }
             if !self.hosts.fired.is_empty() {
                 for (traffic, trigger) in self.hosts.fired.drain(..) {
@@ -83,8 +90,30 @@ impl<'a> World<'a> {
         }
     }
 
-    /// Runs one switch's engine, and notes when it is next due.
+    /// Takes a switch's next event, and then all of its events that come before `horizon`.
     #[inline]
+    fn run_switch(&mut self, switch: usize, horizon: Nanos) {
+        self.hosts.links.switch = switch;
+        let (mut now, mut wire) = self.hosts.links.calendar.next_at(switch);
+        loop {
+            let (engine, links) = (&mut self.switches[switch], &mut self.hosts.links);
+            match wire.map(|wire| links.take(wire)) {
+                Some((Peer::Switch(at), frame)) => engine.receive(at.port, frame, now, links),
+                _ => engine.advance(now, links),
+            }
+            let deadline = engine.next_deadline().unwrap_or(Nanos::MAX);
+            links.calendar.plan_deadline(switch, deadline);
+            if links.has_switch_dropped {
+                self.note_first_drop(now);
+            }
+            (now, wire) = self.hosts.links.calendar.next_at(switch);
+            if now >= horizon {
+                return self.hosts.links.calendar.publish(switch);
+            }
+        }
+    }
+
+    /// Does something to one switch's engine, and notes when it is next due.
     pub fn with_switch(
         &mut self,
         switch: usize,
@@ -93,10 +122,9 @@ impl<'a> World<'a> {
         let (engine, links) = (&mut self.switches[switch], &mut self.hosts.links);
         links.switch = switch;
         run(engine, links);
-        links.plan(
-            Due::Switch(switch),
-            engine.next_deadline().unwrap_or(Nanos::MAX),
-        );
+        let deadline = engine.next_deadline().unwrap_or(Nanos::MAX);
+        links.calendar.plan_deadline(switch, deadline);
+        links.calendar.publish(switch);
     }
 
     fn control(
@@ -109,6 +137,7 @@ impl<'a> World<'a> {
             engine.advance(now, links);
             engine.control(links, change);
         });
+        self.note_first_drop(now);
     }
 
     fn start_flow(&mut self, now: Nanos) -> Result<(), RunError> {
@@ -138,7 +167,6 @@ impl<'a> World<'a> {
             self.control(at.switch, now, |it| {
                 it.set_link(at.port, !down.contains(&at))
             });
-            self.note_drops(now);
         }
         self.down = down;
     }
@@ -153,9 +181,12 @@ impl<'a> World<'a> {
         }
     }
 
-    fn note_drops(&mut self, now: Nanos) {
+    /// If the switch that has just run dropped a frame. Another may have run ahead, and dropped later.
+    fn note_first_drop(&mut self, now: Nanos) {
         let links = &mut self.hosts.links;
-        if std::mem::take(&mut links.has_switch_dropped) && self.first_drop.is_none() {
+        if std::mem::take(&mut links.has_switch_dropped)
+            && self.first_drop.is_none_or(|first| now.0 < first.time_ns)
+        {
             let engine = &self.switches[links.switch];
             let (used, size) = (engine.buffer_used(), engine.switch().config().buffer.size);
             self.first_drop = Some(FirstDrop {
@@ -164,6 +195,5 @@ impl<'a> World<'a> {
                 buffer_share: used.0 as f64 / size.0 as f64,
             });
         }
-        self.hosts.count_drops(now);
     }
 }
