@@ -1,7 +1,6 @@
 """The simulator's speed on one core, from its start to its last file."""
 
 import json
-import os
 import statistics
 import subprocess
 import tempfile
@@ -37,16 +36,18 @@ def run(simulation: Simulation) -> tuple[int, float, float]:
     with tempfile.TemporaryDirectory() as out:
         # A warm-up's packets would take time and not be counted.
         changes = [f"--set={change}" for change in ("warmup=0s", *simulation.changes)]
-        command = ["taskset", "--cpu-list", str(CPUS[-1]), str(Cellswitch.binary), "sim"]
+        # A child of this process would count this one's memory as its own.
+        command = ["time", "--format=%M", f"--output={out}/kibibytes"]
+        command += ["taskset", "--cpu-list", str(CPUS[-1]), str(Cellswitch.binary), "sim"]
         command += [str(SCENARIOS / simulation.scenario), "--jobs=1", f"--out={out}", *changes]
         started = time.monotonic()
-        with open(Path(out, "log"), "w") as log, subprocess.Popen(command, stdout=log, stderr=log) as process:
-            _, status, usage = os.wait4(process.pid, 0)
+        process = subprocess.run(command, capture_output=True, text=True, check=False)
         seconds = time.monotonic() - started
-        if status:
-            raise SystemExit(f"{simulation.scenario} failed: {Path(out, 'log').read_text()}")
+        if process.returncode:
+            raise SystemExit(f"{simulation.scenario} failed: {process.stderr}")
+        memory = int(Path(out, "kibibytes").read_text()) * 1024 / 1e6
         runs = json.loads(Path(out, "results.json").read_text())["runs"]
-    return sum(it["summary"]["packets"] for it in runs), seconds, usage.ru_maxrss * 1024 / 1e6
+    return sum(it["summary"]["packets"] for it in runs), seconds, memory
 
 
 def measure(rounds: int) -> None:
