@@ -9,6 +9,7 @@ pub trait Host {
     type Frame: Frame;
 
     /// A new frame of `wire_len` bytes, of which the first `stored` are at hand, with any values.
+    /// A host whose frames hold only headers may keep no more of them than such a frame can.
     fn alloc(&mut self, stored: usize, wire_len: usize) -> Option<Self::Frame>;
 
     /// Offers `frames` to a port's device, which takes what it can from the front, in order.

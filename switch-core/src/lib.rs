@@ -33,7 +33,7 @@ mod worker;
 
 pub use host::*;
 pub use packet::{BATCH, BURST, DropReason, Frame, HeapFrame, MAX_L2_OVERHEAD, TraceId};
-pub use report::QueueLevel;
+pub use report::{Activity, QueueLevel};
 pub use slowpath::SlowPath;
 pub use switch::Switch;
 pub use traffic::Clock;

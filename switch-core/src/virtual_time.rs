@@ -2,7 +2,7 @@
 
 use crate::host::Host;
 use crate::packet::{Frame, QueueId};
-use crate::report::QueueLevel;
+use crate::report::{Activity, QueueLevel};
 use crate::stats::Stats;
 use crate::switch::Switch;
 use crate::traffic::Clock;
@@ -113,6 +113,10 @@ impl<F: Frame> VirtualSwitch<F> {
 
     pub fn stats(&self) -> Stats {
         self.switch.stats()
+    }
+
+    pub fn activity(&self) -> Activity {
+        self.switch.reader().activity()
     }
 
     pub fn queue(&self, port: PortId, class: Class) -> QueueLevel {

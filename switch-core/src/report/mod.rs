@@ -21,6 +21,17 @@ pub struct QueueLevel {
     pub threshold: Option<Bytes>,
 }
 
+/// The few sums that a plot over time needs, which cost far less to read than all statistics.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Activity {
+    /// For each port.
+    pub tx_bytes: Vec<u64>,
+    pub dropped: u64,
+    pub marked: u64,
+    /// With the headers that were returned to their senders.
+    pub trimmed: u64,
+}
+
 /// The reasons that are listed even at zero.
 const QUEUE_REASONS: &[DropReason] = &[
     DropReason::BufferLimit,
@@ -85,6 +96,25 @@ impl Reader<'_> {
             acls: (self.plan.filter.as_ref())
                 .map_or_else(Vec::new, |it| it.stats(&self.plan.config.acls)),
         }
+    }
+
+    pub fn activity(&self) -> Activity {
+        let counters = &self.shared.counters;
+        let mut activity = Activity {
+            tx_bytes: vec![0; self.plan.config.ports.len()],
+            ..Activity::default()
+        };
+        for (port, seen) in counters.ports.iter().flat_map(|it| it.iter().enumerate()) {
+            activity.tx_bytes[port] += seen.tx_bytes.get();
+            activity.dropped += seen.drops.total();
+        }
+        for queue in &counters.queues {
+            activity.dropped += queue.drops.total();
+            activity.marked +=
+                queue.marked_dynamic.get() + queue.marked_wred.get() + queue.marked_dualq.get();
+            activity.trimmed += queue.trimmed.get() + queue.returned.get();
+        }
+        activity
     }
 
     fn sum(&self, counter: impl Fn(&WorkerCounters) -> &Counter) -> u64 {

@@ -43,6 +43,12 @@ impl Counter {
 #[derive(Zeroable)]
 pub struct DropCounters([Counter; DropReason::ALL.len().next_multiple_of(16)]);
 
+impl DropCounters {
+    pub fn total(&self) -> u64 {
+        self.0.iter().map(Counter::get).sum()
+    }
+}
+
 impl std::ops::Index<DropReason> for DropCounters {
     type Output = Counter;
     #[inline]

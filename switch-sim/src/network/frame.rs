@@ -29,12 +29,13 @@ impl HeaderFrame {
     pub const BYTES: usize = size_of::<Self>() + CAPACITY;
 
     /// Makes this a frame of `wire_len` bytes, of which the first `stored` are at hand and zero.
+    /// Those that do not fit, as the quotation in an ICMP error may not, are left out.
     #[inline]
     pub fn zeroed(mut self, stored: usize, wire_len: usize) -> Option<Self> {
         *self.bytes = [0; CAPACITY];
-        self.stored = stored as u16;
+        self.stored = stored.min(CAPACITY) as u16;
         self.wire_len = u16::try_from(wire_len.max(stored)).ok()?;
-        (stored <= CAPACITY).then_some(self)
+        Some(self)
     }
 }
 

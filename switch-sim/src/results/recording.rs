@@ -25,6 +25,16 @@ pub fn totals(stats: &Stats, before: &Totals) -> Totals {
     }
 }
 
+fn totals_of<F: Frame>(switch: &VirtualSwitch<F>) -> Totals {
+    let activity = switch.activity();
+    Totals {
+        stream_bytes: activity.tx_bytes,
+        dropped: activity.dropped,
+        marked: activity.marked,
+        trimmed: activity.trimmed,
+    }
+}
+
 pub fn level(stats: &Stats, port: PortId, class: Class) -> QueueLevel {
     let queue = &stats.ports[port.index()].queues[class.index()];
     QueueLevel {
@@ -100,8 +110,6 @@ pub struct ReplayRecording {
     origin: Option<Nanos>,
     probe_interval: Nanos,
     probes_taken: u64,
-    /// The counters, while the switch is empty and they cannot change.
-    idle_totals: Option<Totals>,
 }
 
 impl ReplayRecording {
@@ -111,7 +119,6 @@ impl ReplayRecording {
             origin: None,
             probe_interval: Nanos(16),
             probes_taken: 0,
-            idle_totals: None,
         }
     }
 
@@ -137,7 +144,6 @@ impl ReplayRecording {
                 self.end_sample(switch, elapsed);
             }
         }
-        self.idle_totals = None;
     }
 
     fn probe<F: Frame>(&mut self, switch: &VirtualSwitch<F>) {
@@ -148,10 +154,7 @@ impl ReplayRecording {
     }
 
     fn end_sample<F: Frame>(&mut self, switch: &VirtualSwitch<F>, elapsed: Nanos) {
-        let read = || totals(&switch.stats(), &Totals::default());
-        let totals = self.idle_totals.take().unwrap_or_else(read);
-        self.idle_totals = (switch.buffer_used() == Bytes::ZERO).then(|| totals.clone());
-        self.queues.recorder.end_sample(elapsed, totals);
+        self.queues.recorder.end_sample(elapsed, totals_of(switch));
         if self.queues.recorder.samples() == MOST_SAMPLES {
             self.queues.recorder.halve();
             self.probe_interval = self.probe_interval + self.probe_interval;
@@ -174,9 +177,7 @@ impl ReplayRecording {
         }
         self.probe(switch);
         let elapsed = switch.now() - self.origin.unwrap_or(switch.now());
-        self.queues
-            .recorder
-            .end_sample(elapsed, totals(&switch.stats(), &Totals::default()));
+        self.queues.recorder.end_sample(elapsed, totals_of(switch));
     }
 
     pub fn finish(self, name: &str, config: &Config, stats: Stats) -> Run {

@@ -140,6 +140,9 @@ fn traffic_is_lost_until_the_routes_follow_a_failure_and_returns_with_the_link()
     // Half of 5G for 1 ms, in frames of 1,538 bytes on the wire.
     assert_near(traffic(&slow, "t").dropped as f64, 203.0, 0.2);
     assert!(traffic(&quick, "t").dropped < 5);
+    // The ICMP errors about them are frames like any other.
+    assert!(slow.stats.totals.generated > 0);
+    assert!((slow.stats.ports.iter()).all(|port| !port.drops.contains_key("no_memory")));
     for result in [traffic(&slow, "t"), traffic(&quick, "t")] {
         assert_eq!(result.sent, result.arrived + result.dropped);
     }

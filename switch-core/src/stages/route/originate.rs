@@ -49,7 +49,8 @@ impl<F: Frame> Router<F> {
                 cx.note_drop(None, &meta, Place::Port(meta.ingress), DropReason::NoMemory);
                 continue;
             };
-            frame.bytes_mut().copy_from_slice(bytes);
+            let stored = frame.bytes_mut();
+            stored.copy_from_slice(&bytes[..stored.len()]);
             let mut packet = Packet::new(frame, meta, Next::Punt);
             let mut routes = Routes {
                 snapshot,
