@@ -32,7 +32,7 @@ fn a_super_frame_is_cut_into_frames_that_fill_the_mtu_with_good_checksums() {
     let inner = [&[8, 0, 0, 0, 0, 0, 7, 0], &tcp(v4(), [9, 9], 3000)[..]].concat();
     let outer = PacketBuilder::ethernet2(mac(1), mac(2))
         .ip(v4())
-        .udp(9, 4789);
+        .udp(50000, 4789);
     outer.write(&mut vxlan, &inner).unwrap();
     let of_tcp = ["tcp.seq_raw", "tcp.flags.push", "tcp.checksum.status"];
     let cases: [(_, _, &[&str], _); 4] = [

@@ -1,6 +1,9 @@
 //! The Wireshark dissector, on tags that are written out here from the bit layout.
 
 use super::{frame, write_pcap};
+use crate::lab::is_root;
+use std::fs::Permissions;
+use std::os::unix::{fs::PermissionsExt, process::CommandExt};
 use std::process::Command;
 
 const DISSECTOR: &str = include_str!("../../../contrib/wireshark/csig.lua");
@@ -21,7 +24,16 @@ fn dissect(frames: &[Vec<u8>], options: &[&str]) -> Vec<String> {
     std::fs::write(folder.path().join("csig.lua"), DISSECTOR).unwrap();
     write_pcap(&folder.path().join("frames.pcap"), frames);
     let mut tshark = Command::new("tshark");
+    // Newer versions run no Lua script as root.
+    if is_root() {
+        for name in ["", "csig.lua", "frames.pcap"] {
+            let readable = Permissions::from_mode(0o755);
+            std::fs::set_permissions(folder.path().join(name), readable).unwrap();
+        }
+        tshark.uid(65534).gid(65534);
+    }
     tshark
+        .env("HOME", folder.path())
         .current_dir(&folder)
         .args("-n -r frames.pcap -X lua_script:csig.lua -T fields".split(' '));
     for field in [
