@@ -62,9 +62,11 @@ cp root/bin/busybox initramfs/bin
 install "$here/init.sh" initramfs/init
 (cd initramfs && find . | bin/busybox cpio -o -H newc -R 0:0 2>/dev/null) >../initramfs
 
-# The guest would take seconds to decompress its own kernel.
-offset=$(LC_ALL=C grep --text --byte-offset --only-matching $'\xfd7zXZ' "linux/boot/vmlinuz-$version")
-xz --decompress --single-stream < <(tail --bytes="+$((${offset%%:*} + 1))" "linux/boot/vmlinuz-$version") >../kernel
+# The guest would take seconds to decompress a kernel that is packed with xz. Newer ones use zstd, which is quick.
+cp "linux/boot/vmlinuz-$version" ../kernel
+if offset=$(LC_ALL=C grep --text --byte-offset --only-matching $'\xfd7zXZ' ../kernel); then
+    xz --decompress --single-stream < <(tail --bytes="+$((${offset%%:*} + 1))" "linux/boot/vmlinuz-$version") >../kernel
+fi
 cd ..
 rm -rf work
 echo "$stamp" >stamp
