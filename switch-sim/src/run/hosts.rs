@@ -213,24 +213,22 @@ impl<'a> Hosts<'a> {
         self.tend(packet.flow, now);
     }
 
-    /// Charges the data that switches have dropped, and links have lost, to its traffic. No sender learns of it.
-    pub fn count_drops(&mut self, now: Nanos) {
+    /// Charges data that a switch has dropped, or a link has lost, to its traffic. No sender learns of it.
+    pub fn count_drop(&mut self, frame: &HeaderFrame, now: Nanos) {
         let notify = self
             .setup
             .switch
             .trimming
             .and_then(|trimming| trimming.notify);
-        while let Some(frame) = self.links.dropped.pop() {
-            if let Some(packet) = self.links.codec.read(&frame)
-                && matches!(packet.body, Body::Data(_))
-                && notify.is_none_or(|notify| notify.dscp != packet.dscp)
-                && let Some(flow) = self.flows.get(packet.flow)
-            {
-                self.tallies[flow.traffic].counts.dropped += 1;
-                flow.note_loss();
-                if flow.is_over(now) {
-                    self.tend(packet.flow, now);
-                }
+        if let Some(packet) = self.links.codec.read(frame)
+            && matches!(packet.body, Body::Data(_))
+            && notify.is_none_or(|notify| notify.dscp != packet.dscp)
+            && let Some(flow) = self.flows.get(packet.flow)
+        {
+            self.tallies[flow.traffic].counts.dropped += 1;
+            flow.note_loss();
+            if flow.is_over(now) {
+                self.tend(packet.flow, now);
             }
         }
     }

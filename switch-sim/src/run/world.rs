@@ -21,6 +21,8 @@ pub struct World<'a> {
     down: HashSet<SwitchPort>,
     /// How far each switch may run ahead of the rest, which is too little for any frame to reach it.
     lookahead: Vec<Nanos>,
+    /// Lost frames in the order of their times, until the hosts' clock has caught up with those.
+    drops: VecDeque<(Nanos, HeaderFrame)>,
 }
 
 impl<'a> World<'a> {
@@ -32,10 +34,8 @@ impl<'a> World<'a> {
             switches: switches
                 .map(|it| VirtualSwitch::new(it.config.clone()))
                 .collect(),
-            lookahead: match setup.network.is_fabric {
-                true => hosts.links.least_delays(),
-                false => vec![Nanos::ZERO],
-            },
+            lookahead: hosts.links.least_delays(),
+            drops: VecDeque::new(),
             hosts,
             first_drop: None,
             schedule: Schedule::new(setup),
@@ -53,6 +53,11 @@ impl<'a> World<'a> {
             let change = self.changes.front().map_or(Nanos::MAX, |entry| entry.0);
             let event = change.min(self.schedule.due());
             let now = in_network.min(event).min(self.hosts.next_timer());
+            while self.drops.front().is_some_and(|(time, _)| *time <= now)
+                && let Some((time, frame)) = self.drops.pop_front()
+            {
+                self.hosts.count_drop(&frame, time);
+            }
             if now >= end {
                 return Ok(());
             }
@@ -80,7 +85,7 @@ impl<'a> World<'a> {
                 self.hosts.fire_timer(now);
             }
             if !self.hosts.links.dropped.is_empty() {
-                self.hosts.count_drops(now);
+                self.note_drops(now);
             }
             if !self.hosts.fired.is_empty() {
                 for (traffic, trigger) in self.hosts.fired.drain(..) {
@@ -103,8 +108,8 @@ impl<'a> World<'a> {
             }
             let deadline = engine.next_deadline().unwrap_or(Nanos::MAX);
             links.calendar.plan_deadline(switch, deadline);
-            if links.has_switch_dropped {
-                self.note_first_drop(now);
+            if !links.dropped.is_empty() {
+                self.note_drops(now);
             }
             (now, wire) = self.hosts.links.calendar.next_at(switch);
             if now >= horizon {
@@ -137,7 +142,7 @@ impl<'a> World<'a> {
             engine.advance(now, links);
             engine.control(links, change);
         });
-        self.note_first_drop(now);
+        self.note_drops(now);
     }
 
     fn start_flow(&mut self, now: Nanos) -> Result<(), RunError> {
@@ -181,9 +186,14 @@ impl<'a> World<'a> {
         }
     }
 
-    /// If the switch that has just run dropped a frame. Another may have run ahead, and dropped later.
-    fn note_first_drop(&mut self, now: Nanos) {
+    /// Takes what the last event lost. Another switch may have run ahead, and dropped later.
+    fn note_drops(&mut self, now: Nanos) {
         let links = &mut self.hosts.links;
+        while let Some(frame) = links.dropped.pop() {
+            let later = self.drops.iter().rev().take_while(|(time, _)| *time > now);
+            self.drops
+                .insert(self.drops.len() - later.count(), (now, frame));
+        }
         if std::mem::take(&mut links.has_switch_dropped)
             && self.first_drop.is_none_or(|first| now.0 < first.time_ns)
         {
