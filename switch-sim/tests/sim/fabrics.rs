@@ -292,3 +292,18 @@ fn a_scaled_set_up_keeps_its_queues_in_proportion() {
         0.1,
     );
 }
+
+#[test]
+fn results_do_not_depend_on_how_far_a_switch_may_run_ahead() {
+    // No switch runs past a reading of the buffers, and 10,000 samples have one every 13 ns.
+    let [far, near] = [10, 10_000].map(|samples| {
+        let run = run_fabric(&format!(
+            "duration = 2ms; samples = {samples}; switch.buffer.size = 100KB; fabric.delay = 20us
+             fabric.links = [{{ between = ['leaf0', 'spine0'], loss = '1%' }}]
+             traffic.u = {{ from = 'h', to = 'h4..h5', sender = 'constant', pattern = 'poisson', load = '90%', size = '20KB' }}"
+        ));
+        assert!(traffic(&run, "u").dropped > 0);
+        serde_json::to_string(&(run.traffic, run.summary.first_drop, run.stats)).unwrap()
+    });
+    assert!(far == near);
+}
