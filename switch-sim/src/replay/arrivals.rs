@@ -5,7 +5,8 @@ use super::InputError;
 use super::capture::{Capture, Content, Record};
 use super::hosts::Hosts;
 use super::{Oversize, SamePort};
-use std::collections::{BTreeMap, VecDeque};
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
 use switch_config::{Config, Nanos, PortId};
 use switch_core::{Frame, HeapFrame};
 
@@ -38,8 +39,10 @@ pub struct Arrivals {
     pub held: Vec<PortId>,
     feeds: Vec<Feed>,
     hosts: Hosts,
-    /// Each feed's next frame, under its time, its port and the feed's place.
-    heads: BTreeMap<(Nanos, PortId, usize), HeapFrame>,
+    /// Each feed's next frame.
+    heads: Vec<Option<HeapFrame>>,
+    /// The time, the port and the feed's place of each of those.
+    order: BinaryHeap<Reverse<(Nanos, PortId, usize)>>,
     /// The rest of a frame that has been cut.
     segments: VecDeque<Arrival>,
     origin: Nanos,
@@ -62,7 +65,8 @@ impl Arrivals {
             held: Vec::new(),
             feeds: Vec::new(),
             hosts: Hosts::new(config),
-            heads: BTreeMap::new(),
+            heads: inputs.iter().map(|_| None).collect(),
+            order: BinaryHeap::new(),
             segments: VecDeque::new(),
             origin,
             oversize: Oversize::new(config, options.segment),
@@ -119,9 +123,10 @@ impl Arrivals {
         if let Some(segment) = self.segments.pop_front() {
             return Ok(Some(segment));
         }
-        let Some(((time, port, place), frame)) = self.heads.pop_first() else {
+        let Some(Reverse((time, port, place))) = self.order.pop() else {
             return Ok(None);
         };
+        let frame = self.heads[place].take().expect("it has been lined up");
         let next = self.feeds[place].capture.read()?;
         self.line_up(place, next);
         let arrival = |frame| Arrival { time, port, frame };
@@ -139,6 +144,7 @@ impl Arrivals {
         let has_header = record.content == Content::Ethernet;
         let (port, frame) = self.hosts.admit(record, feed.port);
         self.same_port.note(port, has_header.then(|| frame.bytes()));
-        self.heads.insert((time, port, place), frame);
+        self.heads[place] = Some(frame);
+        self.order.push(Reverse((time, port, place)));
     }
 }
