@@ -6,12 +6,15 @@ import json
 import os
 import socket
 import subprocess
+import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 # Only a test that is about to fail waits this long.
 TIMEOUT = 240
+# The exit status on which run.sh starts afresh.
+MACHINE_CRASHED = 75
 SHELL = ("198.18.255.2", 23)
 QMP = "/run/qmp.sock"
 END = "-- exit status "
@@ -60,7 +63,8 @@ HARDWARE = """
 """
 # Most of these skip self-tests and timing checks, which are slow or fail on a busy host.
 KERNEL_OPTIONS = """
-    console=ttyS0 loglevel=4 panic=-1 intel_iommu=on iommu=pt mitigations=off init_on_alloc=0
+    console=ttyS0 loglevel=4 oops=panic panic=-1
+    intel_iommu=on iommu=pt mitigations=off init_on_alloc=0
     cryptomgr.notests no_timer_check tsc=reliable nowatchdog rcupdate.rcu_cpu_stall_suppress=1
     numa_balancing=disable audit=0 systemd.unit=shell.service systemd.service_watchdogs=0
     systemd.default_timeout_start_sec=600 systemd.show_status=error
@@ -108,21 +112,31 @@ class Machine:
             tap = f"tap,id={nic.name},ifname={nic.name},script=no,downscript=no{nic.tap_options}"
             command += ["-netdev", tap, "-device", nic.device]
         self.qemu = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL)
-        atexit.register(self.qemu.kill)
-        wait_until("QEMU", lambda: self._is_alive() and Path(QMP).exists())
+        self.is_wanted = True
+        atexit.register(self._stop)
+        threading.Thread(target=self._watch, daemon=True).start()
+        wait_until("QEMU", Path(QMP).exists)
         self.qmp("query-status")
         run("ip", "address", "add", "198.18.255.1/24", "dev", "management")
         run("ip", "link", "set", "management", "up")
         wait_until(f"the guest's shell; see {self.console}", self._answers)
 
-    def _is_alive(self):
-        assert self.qemu.poll() is None, f"QEMU has ended; see {self.console}"
-        return True
+    def _stop(self):
+        self.is_wanted = False
+        self.qemu.kill()
+
+    def _watch(self):
+        """Ends the run at once if QEMU crashes, or ends because the guest's kernel has."""
+        status = self.qemu.wait()
+        if self.is_wanted:
+            last = self.console.read_text(errors="replace")[-3000:] if self.console.exists() else ""
+            print(f"\nQEMU ended with status {status}. The guest's console:\n{last}", flush=True)
+            os._exit(MACHINE_CRASHED)
 
     def _answers(self):
         with socket.socket() as probe:
             probe.settimeout(2)
-            return self._is_alive() and probe.connect_ex(SHELL) == 0
+            return probe.connect_ex(SHELL) == 0
 
     def qmp(self, command, **arguments):
         """Gives QEMU a command, and returns its result."""
@@ -144,7 +158,6 @@ class Machine:
 
     def start(self, script, data=b"", patient=False):
         """Starts a script in the guest, and returns a stream to its input and from its output."""
-        self._is_alive()
         with socket.create_connection(SHELL, TIMEOUT) as connection:
             connection.sendall(f'(\nset -e\n{script}\n); echo "{END}$?"; exit\n'.encode() + data)
             connection.settimeout(None if patient else TIMEOUT)

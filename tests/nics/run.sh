@@ -9,4 +9,12 @@ export NICS_FOLDER NICS_PACKAGE
 
 "$here/guest/build.sh" "$NICS_PACKAGE" "$NICS_FOLDER/guest"
 echo "The guest's files are ready after $SECONDS s"
-exec "$here/../../scripts/lab/isolated.sh" python3 -B -m unittest discover --verbose --failfast --start-directory "$here" "${@:3}"
+# Unbinding a NIC under load now and then crashes QEMU or the guest's kernel, which machine.py reports
+# with status 75. Only that is tried again; a test that fails is not.
+for boot in 1 2 3; do
+    status=0
+    "$here/../../scripts/lab/isolated.sh" python3 -B -m unittest discover --verbose --failfast --start-directory "$here" "${@:3}" || status=$?
+    ((status == 75)) || break
+    echo "The emulated machine crashed in boot $boot of at most 3" >&2
+done
+exit "$status"
