@@ -11,10 +11,10 @@ export NICS_FOLDER NICS_PACKAGE
 echo "The guest's files are ready after $SECONDS s"
 # Unbinding a NIC under load now and then crashes QEMU or the guest's kernel, which machine.py reports
 # with status 75. Only that is tried again; a test that fails is not.
-for boot in 1 2 3; do
+for boot in {1..5}; do
     status=0
     "$here/../../scripts/lab/isolated.sh" python3 -B -m unittest discover --verbose --failfast --start-directory "$here" "${@:3}" || status=$?
     ((status == 75)) || break
-    echo "The emulated machine crashed in boot $boot of at most 3" >&2
+    echo "The emulated machine crashed in boot $boot of at most 5" >&2
 done
 exit "$status"
